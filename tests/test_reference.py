@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import xtail
-from xtail._models.epd import estimate_rho
-from xtail._models.epd_solver import minimise_divergence
+from xtail._models.peaks.epd import estimate_rho
+from xtail._models.solvers.epd_solver import minimise_divergence
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 

@@ -20,7 +20,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._common.arrays import Array
-from xtail._models.base import check_choice
+from xtail._common.checks import check_choice
 
 __all__ = [
     "ParameterBias",

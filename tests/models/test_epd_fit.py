@@ -14,7 +14,7 @@ from plain_models import EPD_NODES, EPD_WEIGHTS, descending, epd_density, sample
 from scipy import stats
 
 from xtail import EPD
-from xtail._models.epd import limit_covariance
+from xtail._models.peaks.epd import limit_covariance
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 

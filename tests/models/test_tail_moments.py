@@ -10,8 +10,8 @@ from plain_models import GPDS, MODELS, descending, plain_fit, sample
 from scipy import stats
 
 from xtail import EPD, GPD, Hill, Moment, Unified, Weibull
-from xtail._models.base import Estimator
-from xtail._models.unified import UnifiedEstimator
+from xtail._models.log_tail import LogTail
+from xtail._models.peaks.unified import UnifiedEstimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 every_model = pytest.mark.parametrize("model", MODELS, ids=repr)
@@ -137,5 +137,5 @@ def test_the_unified_kernel_equals_the_same_rule_with_exp_and_log(tau, rarity, s
     estimator, betas = UnifiedEstimator(Unified()), [0.5, 1, 2, 0.7]
     rarity = np.array([rarity])
     fit = {"tau": np.array([tau]), "theta": slope * rarity ** (1 - tau)}
-    plain = Estimator.growth_means(estimator, fit, rarity, betas, nodes)[1]
+    plain = LogTail.growth_means(estimator, fit, rarity, betas, nodes)[1]
     assert_allclose(estimator.growth_means(fit, rarity, betas, nodes)[1], plain, rtol=1e-10)

@@ -9,7 +9,7 @@ from plain_models import mu, plain_fit, sample
 from scipy import stats
 
 from xtail import Unified
-from xtail._models.unified_solver import log_mu, solve_tau
+from xtail._models.solvers.unified_solver import log_mu, solve_tau
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 TAUS = [-99, -30.5, -7, -3, -1 - 1e-9, -1, -0.4, -1e-12, 0, 1e-9, 0.5, 1, 1 + 1e-9, 2, 3.3, 20, 99]

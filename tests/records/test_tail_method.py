@@ -128,8 +128,8 @@ def test_import_and_reload_warn_of_nothing():
         "import importlib, warnings, pandas as pd, xarray as xr\n"
         "before = pd.Series.tail, xr.Dataset.tail\n"
         "warnings.simplefilter('error')\n"
-        "import xtail, xtail._api.accessor\n"
-        "for module in xtail, xtail._api.accessor, xtail: importlib.reload(module)\n"
+        "import xtail, xtail._accessor\n"
+        "for module in xtail, xtail._accessor, xtail: importlib.reload(module)\n"
         "assert (pd.Series.tail, xr.Dataset.tail) == before\n"
         "assert pd.Series([1, 2]).tail(1).item() == 2 and pd.Series([1]).xtail.fit\n"
     )

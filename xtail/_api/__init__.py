@@ -1,1 +1,1 @@
-"""The way in: accessors, verbs and the pipeline that joins the layers."""
+"""The public functions, and the way that a verb takes."""

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._engine.job import Arrays, Job, needs_order, same_length
+from xtail._arguments.parse import check_options, parse_call
+from xtail._engine.job import Arrays, Job
 from xtail._engine.run import check_size, is_lazy, plan_job, result_bytes, run, run_in_parts
+from xtail._plan.plan import Plan
 from xtail._record.from_pandas import read_table
 from xtail._record.from_xarray import (
     measured_variables,
@@ -21,9 +23,7 @@ from xtail._record.names import check_names
 from xtail._record.places import GridPlaces, TablePlaces
 from xtail._record.record import Record
 from xtail._record.units import in_units, is_quantity, strip_units
-from xtail._request.parse import check_options, parse_request
-from xtail._request.request import Request, Verb
-from xtail._result import peaks
+from xtail._result import events
 from xtail._result.attributes import result_attrs, source_of
 from xtail._result.messages import describe_statuses, warn
 from xtail._result.to_pandas import describe_columns, to_frame
@@ -44,13 +44,13 @@ _PER_LOCATION = {"threshold": "path", "level": "level", "years": "years", "per_y
 class _Call:
     """A verb's arguments as they were given."""
 
-    verb: Verb
+    verb: str
     model: Any
     targets: Mapping[str, Any]
     options: Mapping[str, Any]
 
-    def request(self) -> Request:
-        return parse_request(self.verb, self.model, self.targets, self.options)
+    def plan(self) -> Plan:
+        return parse_call(self.verb, self.model, self.targets, self.options)
 
     def for_variable(self, name: Any, units: Any, in_dataset: bool = False) -> "_Call":
         """Pick a variable's own threshold and level, in its units."""
@@ -96,15 +96,17 @@ class _Prepared:
     def notes(self, arrays: Arrays, subject: str = "") -> list[str]:
         """Return the lines for the warning."""
         request, coverage, lines = self.job.request, self.record.coverage, list[str]()
-        if coverage and not (request.years or request.per_year or request.verb == "peaks"):
+        if coverage and not (request.years or request.per_year or self.job.plan.verb.length):
             lines += filter(None, [coverage.doubt()])
         if not is_lazy(self.record):
-            lines += [subject + line for line in describe_statuses(arrays, request)]
+            lines += [subject + line for line in describe_statuses(arrays, self.job.plan)]
         return lines
 
     def variables(self, arrays: Arrays) -> dict[str, Variable]:
         job = self.job
-        return label_variables(job.fields, arrays, job.request, self.source, self.record.strata)
+        return label_variables(
+            job.plan.fields, arrays, job.request, self.source, self.record.strata
+        )
 
     def axes(self) -> tuple[dict[str, Variable], dict[str, Variable]]:
         return label_axes(self.job.request, self.source.get("units"), self.record.strata)
@@ -119,23 +121,23 @@ def _positive_or_nan(name: str, lengths: Any) -> Any:
 
 
 def _prepare(
-    call: _Call, request: Request, record: Record, places: TablePlaces | GridPlaces
+    call: _Call, plan: Plan, record: Record, places: TablePlaces | GridPlaces
 ) -> _Prepared:
     given, maps = {**call.targets, **call.options}, {}
     for name, attribute in _PER_LOCATION.items():
         if (
-            (numbers := getattr(request, attribute))
+            (numbers := getattr(plan.request, attribute))
             and numbers.form == "map"
             and given.get(name) is not None
         ):
             maps[name] = places.align(name, given[name], record.strata)
             if name in ("years", "per_year"):
                 maps[name] = _positive_or_nan(name, maps[name])
-    prepared = _Prepared(plan_job(record, request), record, places, maps)
-    ours = [*prepared.axes()[0], *(["event"] if request.verb == "peaks" else [])]
+    prepared = _Prepared(plan_job(record, plan), record, places, maps)
+    ours = [*prepared.axes()[0], *(["event"] if plan.verb.length else [])]
     if isinstance(places, GridPlaces):
-        ours += ["k", "threshold", *(field.name for field in prepared.job.fields)]
-        ours += [name for name, _ in record.row_labels if request.verb == "peaks"]
+        ours += ["k", "threshold", *(field.name for field in prepared.job.plan.fields)]
+        ours += [name for name, _ in record.row_labels if plan.verb.length]
     check_no_clash(ours, places.names)
     return prepared
 
@@ -143,19 +145,13 @@ def _prepare(
 def _prepare_grid(data: xr.DataArray, call: _Call, in_dataset: bool) -> _Prepared:
     data = strip_units(data)
     call = call.for_variable(data.name, data.attrs.get("units"), in_dataset)
-    request = call.request()
-    return _prepare(call, request, *read_data_array(data, call.options, needs_order(request)))
+    plan = call.plan()
+    return _prepare(call, plan, *read_data_array(data, call.options, plan.needs_order))
 
 
 def _grid_result(prepared: _Prepared, arrays: Arrays) -> xr.Dataset:
     request, record = prepared.job.request, prepared.record
-    listed = {}
-    if request.verb == "peaks":
-        if request.depth_by == "k" and request.path and not request.by_runs and not is_lazy(record):
-            for field in prepared.job.fields:
-                length = int(request.path.values[0])
-                (arrays[field.name],) = same_length([arrays[field.name]], field, length)
-        listed = peaks.padded_labels(record, arrays["_row"])
+    listed = events.padded_labels(record, arrays["_row"]) if "_row" in arrays else {}
     dimensions, scalars = prepared.axes()
     dimensions |= label_moment_units(request, prepared.source.get("units"))
     variables = listed | prepared.variables(arrays)
@@ -189,21 +185,21 @@ def _analyse_xarray(data: xr.DataArray | xr.Dataset, call: _Call, notes: list[st
         for prefix, prepared in each.items()
     }
     result = results[""] if "" in results else join_datasets(results)
-    request = next(iter(each.values())).job.request
+    plan = next(iter(each.values())).job.plan
     sources = {prefix: prepared.source for prefix, prepared in each.items()}
-    result.attrs = {"Conventions": "CF-1.11", **result_attrs(request, sources, call.options)}
+    result.attrs = {"Conventions": "CF-1.11", **result_attrs(plan, sources, call.options)}
     return result
 
 
-def _table_of_peaks(prepared: _Prepared, notes: list[str]) -> pd.DataFrame:
+def _table_of_events(prepared: _Prepared, notes: list[str]) -> pd.DataFrame:
     job, record = prepared.job, prepared.record
     parts = list(run_in_parts(job, record, prepared.maps))
     whole = parts[0]
     if len(parts) > 1:
-        names = [field.name for field in job.fields if "event" not in field.axes]
+        names = [field.name for field in job.plan.fields if "event" not in field.axes]
         whole = whole | {name: np.concatenate([x[name] for x in parts], axis=-2) for name in names}
     notes += prepared.notes(whole)
-    result = peaks.list_events(parts, record, prepared.axes()[0], prepared.places)
+    result = events.list_events(parts, record, prepared.axes()[0], prepared.places)
     result.attrs["variables"] = describe_columns({"value": prepared.variables(whole)["value"]})
     return result
 
@@ -211,22 +207,22 @@ def _table_of_peaks(prepared: _Prepared, notes: list[str]) -> pd.DataFrame:
 def _analyse_table(data: pd.Series | pd.DataFrame, call: _Call, notes: list[str]) -> pd.DataFrame:
     if any(is_quantity(x) for x in (*call.targets.values(), *call.options.values())):
         call = call.for_variable(None, data.attrs.get("units"))
-    request = call.request()
-    prepared = _prepare(call, request, *read_table(data, call.options))
+    plan = call.plan()
+    prepared = _prepare(call, plan, *read_table(data, call.options))
     check_size(prepared.size(), as_table=True)
-    if request.verb == "peaks":
-        result = _table_of_peaks(prepared, notes)
+    if plan.verb.length:
+        result = _table_of_events(prepared, notes)
     else:
         variables = prepared.variables(prepared.run(notes))
         result = to_frame(variables, prepared.axes()[0], prepared.places)
-    if units := moment_units(request, prepared.source.get("units")):
+    if units := moment_units(plan.request, prepared.source.get("units")):
         result.attrs["ctm_units"] = units
-    result.attrs |= result_attrs(request, {"": prepared.source}, call.options)
+    result.attrs |= result_attrs(plan, {"": prepared.source}, call.options)
     return result
 
 
 def analyse(
-    verb: Verb, data: Any, model: Any, targets: Mapping[str, Any], options: Mapping[str, Any]
+    verb: str, data: Any, model: Any, targets: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Any:
     """Run a verb. It gives at most one warning."""
     check_options(verb, options)

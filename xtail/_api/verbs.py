@@ -6,7 +6,7 @@ from typing import Any, Unpack, overload
 import pandas as pd
 import xarray as xr
 
-from xtail._request.options import (
+from xtail._arguments.options import (
     ExtremalIndexOptions,
     FitOptions,
     Models,
@@ -14,14 +14,13 @@ from xtail._request.options import (
     PerLocation,
     SampleOptions,
 )
-from xtail._request.request import Verb
 
 Table = pd.Series | pd.DataFrame
 Grid = xr.DataArray | xr.Dataset
 
 
 def _analyse(
-    verb: Verb, data: Any, model: Any, targets: Mapping[str, Any], options: Mapping[str, Any]
+    verb: str, data: Any, model: Any, targets: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Any:
     # Most of the package loads here, so that importing it adds little to pandas and xarray.
     from xtail._api.pipeline import analyse

@@ -11,7 +11,7 @@ Array = NDArray[Any]
 def box_cox(log_y: Array | float, power: Array | float) -> Array:
     """Return K(y) = (y**power - 1) / power from log y; it is log y where the power is 0."""
     # At 1e-200 the quotient is log y to every digit, which spares a branch.
-    power = np.where(power == 0, 1e-200, power)
+    power = np.where(np.abs(power) < 1e-200, 1e-200, power)
     curve = np.expm1(power * log_y)
     curve *= 1 / power
     return curve

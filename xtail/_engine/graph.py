@@ -28,7 +28,7 @@ Key = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Shared:
     """What every task needs. It stands in the graph once."""
 
     job: Job
@@ -44,7 +44,7 @@ class Plan:
 def _leaf(
     stretch: Stretch,
     column: Tile,
-    plan: Plan,
+    plan: Shared,
     blocks: Sequence[Array],
     maps: Sequence[Array],
     bars: Bars | None,
@@ -57,18 +57,18 @@ def _leaf(
     ]
 
 
-def _bars(plan: Plan, state: State) -> Bars:
+def _bars(plan: Shared, state: State) -> Bars:
     return [plan.job.bars(summaries) for summaries in state]
 
 
-def _merge(column: Tile, plan: Plan, early: State, late: State, maps: Sequence[Array]) -> State:
+def _merge(column: Tile, plan: Shared, early: State, late: State, maps: Sequence[Array]) -> State:
     return [
         [plan.job.merge(*pair, stratum, own) for stratum, pair in enumerate(zip(a, b, strict=True))]
         for a, b, (_, own) in zip(early, late, plan.tiles(column, maps), strict=True)
     ]
 
 
-def _finish(column: Tile, plan: Plan, state: State, maps: Sequence[Array]) -> Array:
+def _finish(column: Tile, plan: Shared, state: State, maps: Sequence[Array]) -> Array:
     job, shape = plan.job, tuple(part.stop - part.start for part in column)
     tiles = zip(state, plan.tiles(column, maps), strict=True)
     arrays = job.join([job.finish(summaries, own) for summaries, (_, own) in tiles], axis=-1)
@@ -85,7 +85,7 @@ def _copy_steps(steps: slice, time_axis: int, block: Array) -> Array:
 class Graph:
     """The tasks of a job, added column by column."""
 
-    def __init__(self, data: Dense, plan: Plan, leaves: Sequence[Leaf], token: str) -> None:
+    def __init__(self, data: Dense, plan: Shared, leaves: Sequence[Leaf], token: str) -> None:
         self.data, self.leaves, self.token = data, leaves, token
         self.plan = f"xtail-plan-{token}"
         self.name = f"xtail-fit-{token}"

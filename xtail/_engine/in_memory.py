@@ -22,16 +22,16 @@ _NARROWEST_SHARE = 512
 class _Collector:
     """Writes each tile's arrays into their place in the whole."""
 
-    def __init__(self, job: Job, shape: tuple[int, ...]) -> None:
-        self.job, self.shape = job, (len(job.rows), *shape)
+    def __init__(self, job: Job, shape: tuple[int, ...], padded: bool = False) -> None:
+        self.job, self.shape, self.padded = job, (len(job.rows), *shape), padded
         self.whole: Arrays = {}
         self.events: list[tuple[Any, Arrays]] = []
 
     def put(self, where: tuple[Any, ...], arrays: Arrays) -> None:
-        for field in self.job.fields:
+        for field in self.job.plan.fields:
             if "event" not in field.axes:
                 self._write(field.name, where, arrays[field.name])
-        if self.job.request.verb == "peaks":
+        if self.job.plan.verb.length:
             self.events.append((where, arrays))
 
     def _write(self, name: str, where: tuple[Any, ...], values: Array) -> None:
@@ -44,9 +44,13 @@ class _Collector:
         whole[index] = values.reshape(whole[index].shape)
 
     def result(self) -> Arrays:
-        for field in self.job.fields:
+        length = self.job.plan.verb.length
+        least = (length and self.padded and length(self.job.request)) or 0
+        for field in self.job.plan.fields:
             if "event" in field.axes:
-                padded = same_length([arrays[field.name] for _, arrays in self.events], field)
+                padded = same_length(
+                    [arrays[field.name] for _, arrays in self.events], field, least
+                )
                 for (where, _), values in zip(self.events, padded, strict=True):
                     self._write(field.name, where, values)
         return self.whole
@@ -92,7 +96,7 @@ def run_dense(job: Job, data: Dense, maps: Maps) -> Arrays:
     """Return the result's arrays for a NumPy array."""
     shape = data.sample_shape
     stretch = Stretch(shape, (tuple(slice(0, size) for size in shape),), slice(0, 1))
-    collector = _Collector(job, data.location_shape)
+    collector = _Collector(job, data.location_shape, padded=True)
 
     def work(tile: tuple[slice, ...]) -> None:
         own = tile_maps(maps, tile)

@@ -8,19 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from xtail._common.arrays import Array, batches
-from xtail._inference.auto_k import most_peaks
-from xtail._inference.choice import summary_depth
-from xtail._inference.estimate import estimate
-from xtail._inference.exceedances import extremal_index, list_peaks
-from xtail._inference.sample import Sample
-from xtail._models import estimator_for
-from xtail._record.coverage import Coverage
-from xtail._record.record import Strata, Timeline
+from xtail._plan.fields import Field
+from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._result.schema import Field, result_axes
+from xtail._sample.auto_k import most_peaks
+from xtail._sample.observed import Observed
 from xtail._summary.batch import Batch
 from xtail._summary.select import summarise
 from xtail._summary.summary import Bar, Need, Summary, merge
+from xtail._time.coverage import Coverage
+from xtail._time.timeline import Strata, Timeline
 
 # Arrays by variable, with the strata and then the locations as their last axes.
 Arrays = dict[str, Array]
@@ -33,34 +30,31 @@ _VALUES_AT_ONCE = 2**21
 _CLOUD_SIZES = {"bootstrap": 64, "profile": 16}
 
 
-def needs_order(request: Request) -> bool:
-    """Tell whether the order of the rows matters to a request."""
-    dated = request.verb in ("peaks", "extremal_index") or request.interval == "bootstrap"
-    return dated or request.decluster is not None
-
-
 @dataclass(frozen=True)
 class Job:
-    """A request, and all that is known of the record besides its values.
+    """A plan, and all that is known of the record besides its values.
 
     `rows` is the most that one location has in each stratum.
     """
 
-    request: Request
-    fields: Sequence[Field]
+    plan: Plan
     timeline: Timeline | None
     coverage: Coverage | None
     strata: Strata | None
     rows: tuple[int, ...]
 
+    @property
+    def request(self) -> Request:
+        return self.plan.request
+
     @cached_property
     def needs(self) -> list[Need]:
         request, timed = self.request, self.timeline is not None
         blocks = request.interval == "bootstrap" and timed
-        ranks = request.verb == "extremal_index" or (
+        ranks = self.plan.verb.ranks or (
             request.decluster is not None and request.decluster.rule == "auto"
         )
-        rows = blocks or ranks or request.by_runs or request.verb == "peaks"
+        rows = blocks or ranks or request.by_runs or self.plan.verb.rows
         need = Need(0, request.sign, request.window, rows, ranks, seasons=timed, blocks=blocks)
         counts = (np.array([count]) for count in self.rows)
         return [replace(need, depth=self._depth(n, n)) for n in counts]
@@ -71,7 +65,7 @@ class Job:
             span = coverage.span_years * coverage.calendar.year_days
             days = np.where(coverage.regular, n.max() * coverage.step_days, span)
             wet = np.fmin(wet, most_peaks(86_400 * days.max(), window))
-        return summary_depth(self.request, n, wet)
+        return max(x.sample.depth(self.request, n, wet) for x in self.plan.estimators)
 
     @property
     def typical_depth(self) -> int:
@@ -130,16 +124,16 @@ class Job:
     def _cells_at_once(self, summary: Summary) -> int:
         request = self.request
         path = 500 if request.depth_by == "stability" else request.path_size
-        targets = max(axis.size for key, axis in result_axes(request).items() if key != "path")
+        targets = max(axis.size for key, axis in self.plan.axes.items() if key != "path")
         by_fits = _FITS_AT_ONCE // (
             path * -(-targets // 4) * _CLOUD_SIZES.get(request.interval or "", 1)
         )
         copies = request.path_size if request.by_runs else 1
         return min(by_fits, _VALUES_AT_ONCE // (summary.values.shape[1] * copies))
 
-    def _sample(self, summary: Summary, cells: slice, stratum: int, maps: Maps) -> Sample:
+    def _sample(self, summary: Summary, cells: slice, stratum: int, maps: Maps) -> Observed:
         request, summary = self.request, summary.take(cells)
-        sample = Sample(
+        sample = Observed(
             summary, {name: x[stratum, cells] for name, x in maps.items()}, self.timeline
         )
         allowed, share = np.ones(366, bool), 1.0
@@ -166,10 +160,9 @@ class Job:
             sample = replace(sample, years=summary.n / (per_year * share))
         return sample
 
-    def _answer(self, sample: Sample) -> Arrays:
+    def _answer(self, sample: Observed) -> Arrays:
         request = self.request
-        verb = {"peaks": list_peaks, "extremal_index": extremal_index}.get(request.verb, estimate)
-        models = [verb(sample, request, estimator_for(model)) for model in request.models]
+        models = [self.plan.verb.compute(sample, request, x) for x in self.plan.estimators]
         whole = {
             "n": sample.summary.n,
             "years": sample.years,
@@ -177,7 +170,7 @@ class Job:
             "_extreme": request.sign * sample.summary.extremes[:, 0],
         }
         arrays = {}
-        for field in self.fields:
+        for field in self.plan.fields:
             if not field.axes:
                 values = whole[field.name]
             elif "path" not in field.axes:
@@ -195,15 +188,15 @@ class Job:
             field.name: np.concatenate(
                 same_length([part[field.name] for part in parts], field), axis
             )
-            for field in self.fields
+            for field in self.plan.fields
         }
 
     def result_bytes(self, locations: int) -> int:
         """Return the size of the result, with a list of events at its likely length."""
-        sizes = {key: axis.size for key, axis in result_axes(self.request).items()}
+        sizes = {key: axis.size for key, axis in self.plan.axes.items()}
         each = sum(
             math.prod(sizes.get(axis, 1) for axis in field.axes) * np.dtype(field.dtype).itemsize
-            for field in self.fields
+            for field in self.plan.fields
         )
         return each * locations * len(self.rows)
 

@@ -12,12 +12,12 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from xtail._common.arrays import Array
-from xtail._engine.graph import Graph, Plan
-from xtail._engine.job import Arrays, Job, Maps, needs_order, same_length
+from xtail._engine.graph import Graph, Shared
+from xtail._engine.job import Arrays, Job, Maps, same_length
 from xtail._engine.layout import plan_columns, plan_leaves
 from xtail._engine.tiles import tile_cells
+from xtail._plan.fields import Field
 from xtail._record.record import Dense
-from xtail._result.schema import Field, result_axes
 
 
 def _unbox(box: Array, field: Field, length: int, index: tuple[Any, ...]) -> Array:
@@ -64,7 +64,7 @@ def _result_boxes(job: Job, data: Dense, maps: Maps) -> da.Array:
     axes = plan_columns(job, data)
     chunks = tuple(tuple(part.stop - part.start for _, part in axis) for axis in axes)
     lazy_maps = [da.asarray(x).rechunk((-1, *chunks)) for x in maps.values()]
-    plan = Plan(job, tile_cells(job), tuple(maps))
+    plan = Shared(job, tile_cells(job), tuple(maps))
     token = tokenize(array.name, plan, chunks, [x.name for x in lazy_maps])
     graph = Graph(data, plan, plan_leaves(job, data), token)
     for place in itertools.product(*(range(len(axis)) for axis in axes)):
@@ -78,24 +78,21 @@ def _result_boxes(job: Job, data: Dense, maps: Maps) -> da.Array:
 def run_lazy(job: Job, data: Dense, maps: Maps) -> Arrays:
     """Return the result's arrays as dask arrays, which one `compute` fills from one reading."""
     array, ndim = data.array, data.sample_ndim
-    if needs_order(job.request) and ndim > 1:
+    if job.plan.needs_order and ndim > 1:
         # Only then does each block hold consecutive rows.
         data = Dense(array.rechunk(dict.fromkeys(range(ndim - 1), 1)), ndim)
     boxes = _result_boxes(job, data, maps)
-    sizes = {key: axis.size for key, axis in result_axes(job.request).items()}
-    if job.request.verb == "peaks":
-        fixed = job.request.depth_by == "k" and not job.request.by_runs
-        # The number of events is not known until the data has been read.
-        boxes = boxes if fixed else boxes.persist()
-        lengths = boxes.map_blocks(
-            _longest_list, chunks=(1,) * boxes.ndim, meta=np.empty((0,) * boxes.ndim, int)
-        )
-        sizes["event"] = (
-            int(job.request.path.values[0]) if fixed and job.request.path else int(lengths.max())
-        )
+    sizes = {key: axis.size for key, axis in job.plan.axes.items()}
+    if length := job.plan.verb.length:
+        sizes["event"] = length(job.request) or 0
+        if not sizes["event"]:
+            # The number of events is not known until the data has been read.
+            boxes, meta = boxes.persist(), np.empty((0,) * boxes.ndim, int)
+            lengths = boxes.map_blocks(_longest_list, chunks=(1,) * boxes.ndim, meta=meta)
+            sizes["event"] = int(lengths.max())
     arrays: dict[str, Any] = {
         field.name: _Unboxed(boxes, field, (*(sizes[axis] for axis in field.axes), len(job.rows)))
-        for field in job.fields
+        for field in job.plan.fields
     }
     return {name: x[(Ellipsis,)] if name == "_row" else x for name, x in arrays.items()}
 

@@ -9,17 +9,17 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._engine.in_memory import run_dense, run_ragged
 from xtail._engine.job import Arrays, Job, Maps
+from xtail._plan.plan import Plan
 from xtail._record.record import Dense, Ragged, Record, Unread
-from xtail._request.request import Request
-from xtail._result.schema import result_axes, result_fields
 
 RESULT_LIMIT_BYTES = 8 * 2**30
 # Padding a list of events to this many rows is cheap, however few of them are needed.
 _SMALL_PADDING = 2**22
 
 
-def plan_job(record: Record, request: Request) -> Job:
+def plan_job(record: Record, plan: Plan) -> Job:
     """Return the job, after checking that the record can answer the request."""
+    request = plan.request
     timed = bool(record.timeline or request.years or request.per_year)
     if request.return_period is not None and not timed:
         raise ValueError(
@@ -44,8 +44,7 @@ def plan_job(record: Record, request: Request) -> Job:
             rows = (in_stratum * math.prod(shape[:-1])).tolist()
     else:
         rows = [int(np.diff(record.data.offsets).max())] * record.strata_count
-    fields = result_fields(request, timed)
-    return Job(request, fields, record.timeline, coverage, record.strata, tuple(rows))
+    return Job(replace(plan, timed=timed), record.timeline, coverage, record.strata, tuple(rows))
 
 
 def is_lazy(record: Record) -> bool:
@@ -59,8 +58,8 @@ def result_bytes(job: Job, record: Record, as_table: bool) -> int:
     if not as_table:
         return job.result_bytes(locations)
     # A table repeats each variable along the dimensions that it does not depend on.
-    rows = math.prod(axis.size for axis in result_axes(job.request).values())
-    each = sum(np.dtype(field.dtype).itemsize for field in job.fields)
+    rows = math.prod(axis.size for axis in job.plan.axes.values())
+    each = sum(np.dtype(field.dtype).itemsize for field in job.plan.fields)
     return locations * record.strata_count * rows * each
 
 

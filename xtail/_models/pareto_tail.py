@@ -8,23 +8,22 @@ import numpy as np
 from xtail._common.arrays import Array, box_cox
 from xtail._common.quadrature import exponential_mean
 from xtail._common.status import Status, flag
-from xtail._models.base import Estimator, Fit
-from xtail._models.tail import Tails
+from xtail._models.abilities import Curved, OwnMoments
+from xtail._models.base import Estimator, Quantity
+from xtail._sample.kind import Fit
+from xtail._sample.peaks import Peaks
+from xtail._sample.tails import Tails
+
+# gamma rests on the few largest values, and no resample holds a larger one.
+BOOTSTRAP_REACH = 1.4
 
 
-class ParetoTailEstimator(Estimator):
-    parameters: Mapping[str, str] = {
-        "gamma": "extreme value index",
-        "sigma": "scale of the excesses",
+class ParetoTail(Estimator, OwnMoments, Curved):
+    sample: Peaks
+    quantities: Mapping[str, Quantity] = {
+        "gamma": Quantity("extreme value index"),
+        "sigma": Quantity("scale of the excesses", "difference"),
     }
-    scales = ("sigma",)
-    free_parameters = 2
-    least_k = 2
-    positive_levels = False
-    intervals: Sequence[str] = ("auto", "delta", "bootstrap")
-    stability_range = (20, 200)
-    # gamma rests on the few largest values, and no resample holds a larger one.
-    bootstrap_reach = 1.4
 
     def level(self, fit: Fit, rarity: Array) -> Array:
         return fit["threshold"] + fit["sigma"] * box_cox(rarity - fit["start"], fit["gamma"])
@@ -33,24 +32,18 @@ class ParetoTailEstimator(Estimator):
         gamma = np.maximum(fit["gamma"], 1e-9)
         return np.log1p(gamma * (level - fit["threshold"]) / fit["sigma"]) / gamma
 
-    def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        return np.maximum(fit["gamma"], 0)
-
     def moments(self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int) -> list[Array]:
         """Beyond any level the excess is again generalised Pareto, on another scale."""
         gamma, level = fit["gamma"], self.level(fit, rarity)
         scale = fit["sigma"] * np.exp(gamma * (rarity - fit["start"]))
-        return [
+        moments = [
             np.where(beta * gamma >= 1, np.inf, _moment(level, scale, gamma, beta, sign))
             * (sign ** int(beta) if beta == int(beta) else 1)
             for beta in betas
         ]
-
-    def variance(self, fit: Fit, rarity: Array) -> Array:
-        """Return the variance beyond the level. Unlike CTM2 - CTM1**2, it never cancels."""
-        gamma = fit["gamma"]
-        scale = fit["sigma"] * np.exp(gamma * (rarity - fit["start"]))
-        return np.where(gamma >= 0.5, np.inf * scale, (scale / (1 - gamma)) ** 2 / (1 - 2 * gamma))
+        # Unlike CTM2 - CTM1**2, this never cancels.
+        variance = (scale / (1 - gamma)) ** 2 / (1 - 2 * gamma)
+        return [*moments, np.where(gamma >= 0.5, np.inf * scale, variance)]
 
     def endpoint_status(self, tails: Tails, gamma: Array, sigma: Array) -> Array:
         """Doubt a fit under which the largest value could not have occurred."""

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
-from xtail._models.base import check_choice
+from xtail._arguments.options import FitOptions, Models, OneOrMore
+from xtail._common.checks import check_choice
 from xtail._plot import canvas, diagnostics, mean_excess, qq, return_levels, stability
 from xtail._plot.study import Study, open_studies
-from xtail._request.options import FitOptions, Models, OneOrMore
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from xtail._answers.intervals import normal_reach
 from xtail._common.arrays import Array
-from xtail._inference.intervals import normal_reach
 from xtail._plot import canvas
 from xtail._plot.study import Panel, Study
 

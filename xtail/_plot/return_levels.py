@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from xtail._api.predict import predict
+from xtail._api.steps import predict
+from xtail._arguments.parse import parse_targets
 from xtail._common.arrays import Array
 from xtail._plot import canvas
 from xtail._plot.qq import positions
 from xtail._plot.study import Panel, Study, quietly
-from xtail._request.parse import parse_targets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

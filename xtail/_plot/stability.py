@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xtail._models import estimator_for
+from xtail._models.base import estimator_for
 from xtail._plot import canvas
 from xtail._plot.study import Panel, Study
 from xtail._result.attributes import power_of

@@ -12,13 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from xtail._api import verbs
-from xtail._api.predict import predict
+from xtail._api.steps import predict
+from xtail._arguments.numbers import is_map
+from xtail._arguments.options import SampleOptions
 from xtail._common.arrays import Array
 from xtail._common.status import TailWarning
-from xtail._models import Model, estimator_for
+from xtail._models.base import estimator_for
 from xtail._plot.selection import check_count, split_variables
-from xtail._request.numbers import is_map
-from xtail._request.options import SampleOptions
+from xtail._request.model import Model
 from xtail._result.stored_call import read_call
 
 # A threshold short of every value, which float32 still holds.
@@ -167,7 +168,7 @@ class Panel:
     @property
     def failures(self) -> dict[str, str]:
         """The status of each model that has no estimate."""
-        firsts = [next(iter(estimator_for(x).parameters)) for x in self.study.request.models]
+        firsts = [estimator_for(x).parameters[0] for x in self.study.request.models]
         return {
             label: self.fits["status"][label]
             for label, first in zip(self.study.labels, firsts, strict=True)

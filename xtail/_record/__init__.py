@@ -1,1 +1,1 @@
-"""pandas and xarray objects as plain arrays, with their time axis read."""
+"""Take pandas and xarray objects apart, into arrays and labels."""

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._record.clock import Clock, holds_dates, read_clock
 from xtail._record.decoding import as_numbers, holds_numbers
 from xtail._record.names import as_list, unknown_name
 from xtail._record.places import GridPlaces
-from xtail._record.record import Dense, Record, Timeline, Unread
-from xtail._record.spacing import read_coverage
-from xtail._record.time_axis import check_stamps, describe_non_time, read_strata, time_group
+from xtail._record.record import Dense, Record, Unread
+from xtail._time.clock import Clock, holds_dates, read_clock
+from xtail._time.spacing import read_coverage
+from xtail._time.time_axis import check_stamps, describe_non_time, read_strata, time_group
+from xtail._time.timeline import Timeline
 
 _HELPER_LINKS = ("bounds", "climatology", "grid_mapping")
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._record.matching import match_grid, match_table
-from xtail._record.record import Strata
+from xtail._time.timeline import Strata
 
 
 def product_index(axes: Sequence[pd.Index]) -> pd.Index:

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from xtail._record.clock import holds_dates
 from xtail._record.columns import holds_measurements, is_numeric
 from xtail._record.names import as_list, unknown_name
-from xtail._record.time_axis import describe_non_time, time_group
+from xtail._time.clock import holds_dates
+from xtail._time.time_axis import describe_non_time, time_group
 
 _NAMED_LIKE_TIME = re.compile(r"date|time|year", re.IGNORECASE)
 

@@ -1,1 +1,1 @@
-"""A call's arguments, checked before any data is read."""
+"""A checked call, in plain values."""

@@ -1,4 +1,4 @@
-"""A checked call, in plain values."""
+"""What a call asks for."""
 
 import datetime
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._models import Model
+from xtail._request.model import Model
 
 Duration = str | datetime.timedelta | np.timedelta64
-Verb = Literal["fit", "return_period", "peaks", "extremal_index"]
+TARGETS = ("p", "return_period", "level", "beta")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,6 @@ class Declustering:
 class Request:
     """Everything that a call asks for. `path` holds the k, shares or thresholds, by `depth_by`."""
 
-    verb: Verb
     models: tuple[Model, ...]
     several_models: bool
     depth_by: Literal["k", "share", "threshold", "auto", "stability", "guillou-hall"]

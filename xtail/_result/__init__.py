@@ -1,1 +1,1 @@
-"""Names, units, statuses and warnings: estimates as pandas and xarray objects."""
+"""Label the engine's arrays, as a DataFrame or a Dataset."""

@@ -9,14 +9,15 @@ import numpy as np
 
 from xtail._common.status import Status
 from xtail._common.version import RESULT_FORMAT, __version__
-from xtail._request.request import Request
-from xtail._result.schema import Field, Unit
-from xtail._result.stored_call import TARGETS, Sources, write_call
+from xtail._models.base import Unit
+from xtail._plan.fields import Field
+from xtail._plan.plan import Plan
+from xtail._request.request import TARGETS, Request
+from xtail._result.stored_call import Sources, write_call
 
 # Scales with an offset, whose differences have a unit of their own in pint.
 _PINT_OFFSET_UNITS = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
 _TEMPERATURE = re.compile(r"(deg(rees?)?[ _]?|°)?([KCF]|[Kk]elvin|[Cc]elsius|[Ff]ahrenheit)")
-_TITLES = {"peaks": "Peaks", "extremal_index": "Extremal index"}
 
 
 def power_of(units: str, exponent: float) -> str:
@@ -79,17 +80,17 @@ def flag_attrs(codes: Mapping[str, int]) -> dict[str, Any]:
     return {"flag_values": np.array([*codes.values()], np.int8), "flag_meanings": " ".join(codes)}
 
 
-def result_attrs(request: Request, sources: Sources, call: Mapping[str, Any]) -> dict[str, Any]:
+def result_attrs(plan: Plan, sources: Sources, call: Mapping[str, Any]) -> dict[str, Any]:
     """Return the attributes that record the options. `sources` is keyed by the variables' prefix."""
     subjects = ", ".join(x["subject"] for x in sources.values() if "subject" in x)
-    title = _TITLES.get(request.verb, "Fitted tail")
+    request, title = plan.request, plan.verb.title
     attrs: dict[str, Any] = {
         "title": f"{title} of {subjects}" if subjects else title,
-        "history": _history(request.verb, request),
+        "history": _history(plan.verb.name, request),
         "xtail_version": __version__,
         "xtail_format": RESULT_FORMAT,
     }
-    if request.verb != "extremal_index":
+    if not plan.verb.model:
         attrs["model"] = "; ".join(model._label() for model in request.models)
     return attrs | {
         "k_rule": request.depth_by,
@@ -99,16 +100,16 @@ def result_attrs(request: Request, sources: Sources, call: Mapping[str, Any]) ->
         "confidence": request.confidence,
         "ctm_method": request.ctm_method,
         "seed": request.seed if request.seed < 2**31 else str(request.seed),
-        "xtail_options": write_call(request, sources, call),
+        "xtail_options": write_call(plan, sources, call),
     }
 
 
-def predicted_attrs(
-    earlier: Mapping[Any, Any], request: Request, sources: Sources, call: Mapping[str, Any]
+def step_attrs(
+    earlier: Mapping[Any, Any], step: str, plan: Plan, sources: Sources, call: Mapping[str, Any]
 ) -> dict[Any, Any]:
-    """Return the attributes of a prediction, which keeps what a user has added."""
-    attrs = result_attrs(request, sources, call)
-    lines = [str(earlier.get("history", "")), _history("predict", request)]
+    """Return the attributes after a step such as `predict`, with what a user has added."""
+    attrs = result_attrs(plan, sources, call)
+    lines = [str(earlier.get("history", "")), _history(step, plan.request)]
     kept = {
         "title": earlier.get("title", attrs["title"]),
         "history": "\n".join(filter(None, lines)),

@@ -10,7 +10,8 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.status import Status, TailWarning, has_estimate
-from xtail._models import estimator_for
+from xtail._models.base import estimator_for
+from xtail._plan.plan import Plan
 from xtail._request.request import Request
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -73,18 +74,18 @@ def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dic
         "threshold": _number(_at(threshold, where)[0]),
         "end": "maximum" if request.sign > 0 else "minimum",
         "extreme": _number(_at(arrays["_extreme"], where)[0]),
-        "least": max(estimator_for(model).least_k for model in request.models),
+        "least": max(
+            getattr(estimator_for(model).sample, "least_k", 1) for model in request.models
+        ),
     }
 
 
-def describe_statuses(arrays: Mapping[str, Array], request: Request) -> list[str]:
+def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
     """Return a line for each reason that occurs. Locations without any data are no surprise."""
-    status, lines = arrays["status"], []
+    request, status, lines = plan.request, arrays["status"], []
     counts = np.bincount(status.ravel(), minlength=max(Status) + 1)
-    for code, reason in _REASONS.items():
+    for code, reason in (_REASONS | dict(plan.verb.reasons)).items():
         if counts[code]:
-            if code == Status.too_few and request.verb == "extremal_index":
-                reason = "the index needs two or more exceedances. Change k or the threshold"
             reason = reason.format(**_details(arrays, request, status == code))
             lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.")
     if "_outside" in arrays:

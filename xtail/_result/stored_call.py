@@ -11,14 +11,14 @@ from numbers import Real
 from typing import Any
 
 from xtail._common.version import RESULT_FORMAT, __version__
-from xtail._models import MODELS_BY_NAME
-from xtail._request.request import Declustering, Numbers, Request
-from xtail._result.schema import result_axes
+from xtail._models.base import MODELS
+from xtail._plan.plan import Plan
+from xtail._plan.verbs import VERBS, Verb
+from xtail._request.request import TARGETS, Declustering, Numbers, Request
 
 Sources = Mapping[str, Mapping[str, str]]
 
-TARGETS = ("p", "return_period", "level", "beta")
-_SETTINGS = ("verb", "interval", "confidence", "ctm_method", "seed")
+_SETTINGS = ("interval", "confidence", "ctm_method", "seed")
 _NUMBERS = (*TARGETS, "years", "per_year")
 _PER_LOCATION = "per location"
 
@@ -31,6 +31,7 @@ class StoredCall:
     `dimensions` tells the dimensions that the arguments added from the data's own.
     """
 
+    verb: Verb
     request: Request
     sources: Sources
     labels: tuple[str, ...]
@@ -38,9 +39,10 @@ class StoredCall:
     grouping: Mapping[str, Any]
 
 
-def write_call(request: Request, sources: Sources, options: Mapping[str, Any]) -> str:
+def write_call(plan: Plan, sources: Sources, options: Mapping[str, Any]) -> str:
     """Return the text that records a call."""
-    stored: dict[str, Any] = {name: getattr(request, name) for name in _SETTINGS}
+    request = plan.request
+    stored = {"verb": plan.verb.name} | {name: getattr(request, name) for name in _SETTINGS}
     stored |= {
         "models": [
             {"name": model._name, "label": model._label(), "options": model._options()}
@@ -49,7 +51,7 @@ def write_call(request: Request, sources: Sources, options: Mapping[str, Any]) -
         "k_rule": request.depth_by,
         "side": "upper" if request.sign > 0 else "lower",
         "decluster": asdict(request.decluster) if request.decluster else None,
-        "dimensions": [axis.name for axis in result_axes(request).values() if axis.is_dimension],
+        "dimensions": [axis.name for axis in plan.axes.values() if axis.is_dimension],
         "sources": sources,
     }
     for name in ("path", *_NUMBERS):
@@ -96,7 +98,7 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
 
     decluster = stored["decluster"]
     request = Request(
-        models=tuple(MODELS_BY_NAME[m["name"]](**m["options"]) for m in stored["models"]),
+        models=tuple(MODELS[m["name"]](**m["options"]) for m in stored["models"]),
         several_models="model" in dimensions,
         depth_by=stored["k_rule"],
         path=numbers(stored["k_rule"]),
@@ -107,6 +109,7 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
         **{name: numbers(name) for name in _NUMBERS},
     )
     return StoredCall(
+        VERBS[stored["verb"]],
         request,
         {prefix: dict(source) for prefix, source in stored["sources"].items()},
         tuple(model["label"] for model in stored["models"]),

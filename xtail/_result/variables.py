@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from xtail._record.record import Strata
+from xtail._plan.fields import Field, result_axes
 from xtail._request.request import Request
 from xtail._result.attributes import power_of, units_of, variable_attrs
-from xtail._result.schema import Field, result_axes
+from xtail._time.timeline import Strata
 
 
 @dataclass(frozen=True)

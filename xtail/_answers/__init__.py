@@ -1,0 +1,1 @@
+"""Turn fits into levels, moments and intervals."""

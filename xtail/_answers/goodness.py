@@ -1,0 +1,68 @@
+"""How well a fitted tail follows the sample."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from xtail._common.arrays import Array
+from xtail._models.abilities import Curved
+from xtail._models.base import Estimator
+from xtail._sample.kind import Fit
+from xtail._sample.tails import Tails
+
+_BANDS = 7
+
+
+def fit_pvalue(estimator: Estimator, tails: Tails, fit: Fit) -> Array:
+    """Return an approximate p-value, from the sample's rise across bands of ranks.
+
+    The bands are even in log rank. The ratio of the observed to the fitted rise is close to gamma
+    distributed and independent between bands, so their cube roots sum to a chi-squared statistic.
+    """
+    from scipy.special import chdtrc
+
+    ranks, depth, variance = _band_edges(tails.k)
+    rarity = np.log(tails.n + 1) - depth
+    observed, fitted = tails.value(ranks), estimator.level(fit, rarity)
+    step = _rounding_step(tails, ranks, observed)
+    straighten = estimator.straighten if isinstance(estimator, Curved) else lambda _, x: x
+    rounded = straighten(fit, observed - step) if step.any() else None
+    observed, fitted = (straighten(fit, x) for x in (observed, fitted))
+    blur = np.zeros(_BANDS + 1) if rounded is None else np.nan_to_num(observed - rounded) ** 2 / 12
+    statistic, freedom = (
+        np.zeros(tails.k.shape),
+        np.full(tails.k.shape, -len(estimator.named("free"))),
+    )
+    for upper, lower in pairwise(range(_BANDS + 1)):
+        rise = fitted[upper] - fitted[lower]
+        noise = (variance[upper] - variance[lower]) / (rarity[upper] - rarity[lower]) ** 2
+        noise = (noise + (blur[upper] + blur[lower]) / rise**2) / 9
+        seen = np.maximum(observed[upper] - observed[lower], np.sqrt(blur[upper] + blur[lower]))
+        band = ranks[upper] < ranks[lower]
+        statistic += np.where(band, (np.cbrt(seen / rise) - 1 + noise) ** 2 / noise, 0)
+        freedom += band
+    return np.where(freedom > 0, chdtrc(freedom, statistic), np.nan)
+
+
+def _band_edges(k: Array) -> tuple[Array, ...]:
+    """Return the ranks, their expected rarity as a depth below log(n + 1), and its variance."""
+    distinct, which = np.unique(k, return_inverse=True)
+    ranks = np.round((distinct + 1.0) ** (np.arange(_BANDS + 1)[:, None] / _BANDS)).astype(np.int64)
+    depth = np.log(ranks - 0.5) + 1 / (24 * (ranks - 0.5) ** 2 + 4.2)
+    variance = 1 / (ranks - 0.5 + 1 / (12 * ranks - 3))
+    return tuple(x.take(which, axis=1) for x in (ranks, depth, variance))
+
+
+def _rounding_step(tails: Tails, ranks: Array, observed: Array) -> Array:
+    """Return the step of the data where ties show that it is rounded, which is no misfit."""
+    tied = (tails.value(np.maximum(ranks[1:] - 1, 1)) == observed[1:]) & (ranks[1:] > 1)
+    step = np.zeros(tails.k.shape)
+    if (some := np.flatnonzero(tied.any(axis=0) & (tails.k > 1))).size:
+        rows, row_of = np.unique(tails.cell[some], return_inverse=True)
+        top = tails.used[rows]
+        gaps = top[:, :-1] - top[:, 1:]
+        least = np.minimum.accumulate(
+            np.where(gaps > 1e-9 * np.abs(top[:, 1:]), gaps, np.inf), axis=1
+        )
+        step[some] = np.nan_to_num(least[row_of, tails.k[some] - 2], posinf=0)
+    return step

@@ -1,0 +1,211 @@
+"""Intervals for any function of a fit. Each method evaluates that function on other fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+
+from xtail._common.arrays import Array
+from xtail._models.abilities import LimitLaws, Span
+from xtail._models.base import Estimator
+from xtail._models.laws import Law
+from xtail._sample.kind import Fit
+
+# Steps of the numerical derivatives, in standard errors. The central one keeps ten digits; the
+# forward one need only find a direction.
+_CENTRAL_STEP, _FORWARD_STEP = 1e-4, 1e-3
+
+
+@dataclass(frozen=True)
+class Target:
+    """A function of a fit, with shape (..., targets, fits), and what its interval must know.
+
+    `published_error` takes the standard error from the papers' limit laws; like the delta
+    method's, it is that of the logarithm if `positive`.
+    """
+
+    of: Callable[[Fit], Array]
+    positive: bool
+    published_error: Callable[[LimitLaws], Array]
+
+
+class Intervals(Protocol):
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]: ...
+    def error(self, target: Target, estimate: Array) -> Array: ...
+
+
+def normal_reach(confidence: float) -> float:
+    """Return how many standard errors a normal interval reaches either side."""
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def _around(estimate: Array, reach: Array, positive: bool) -> tuple[Array, Array]:
+    if not positive:
+        return estimate - reach, estimate + reach
+    ends = estimate * np.exp(-reach), estimate * np.exp(reach)
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+@dataclass(frozen=True)
+class Published:
+    """The papers' limit laws."""
+
+    laws: LimitLaws
+    z: float
+
+    def error(self, target: Target, estimate: Array) -> Array:
+        return np.broadcast_to(target.published_error(self.laws), estimate.shape)
+
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        return _around(estimate, self.z * target.published_error(self.laws), target.positive)
+
+
+@dataclass(frozen=True)
+class Delta:
+    """The estimate plus or minus z standard errors."""
+
+    estimator: Estimator
+    fit: Fit
+    z: float
+
+    @cached_property
+    def law(self) -> Law:
+        return self.estimator.sampling_law(self.fit)
+
+    @property
+    def _basis(self) -> Array:
+        return np.eye(self.law.size)[:, :, None, None]
+
+    @cached_property
+    def _either_side(self) -> Fit:
+        return self.law.shift(_CENTRAL_STEP * np.concatenate([self._basis, -self._basis], axis=1))
+
+    def error(self, target: Target, estimate: Array) -> Array:
+        values = np.broadcast_to(target.of(self._either_side), (2 * self.law.size, *estimate.shape))
+        gradient = (values[: self.law.size] - values[self.law.size :]) / (2 * _CENTRAL_STEP)
+        return np.sqrt((gradient**2).sum(axis=0))
+
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        error = self.error(target, estimate) / (np.abs(estimate) if target.positive else 1)
+        return _around(estimate, self.z * error, target.positive)
+
+
+def _far_level(estimator: Estimator, fit: Fit) -> Callable[[Fit], Array]:
+    """Return the level of 2.5 times the record's length, which stands for all extrapolation."""
+    return partial(estimator.level, rarity=np.log(2.5 * fit["n"])[None])
+
+
+def _allowance(
+    estimator: Estimator, fit: Fit, correlation: Array, resampled: bool = False
+) -> tuple[Array, Array]:
+    """Return the factors on the reach down and up, for a target so correlated with that level."""
+    inward, outward = estimator.reach(fit, resampled)
+    down, up = (
+        1 + np.abs(correlation) * (np.where(way * correlation > 0, outward, inward) - 1)
+        for way in (-1, 1)
+    )
+    return down, up
+
+
+class CurvedDelta(Delta):
+    """The target of the fits that lie z standard errors away, along its steepest direction.
+
+    Moving the fit, and not the estimate, gives the interval the skew of a profile likelihood at
+    the cost of two evaluations.
+    """
+
+    @cached_property
+    def _nudged(self) -> Fit:
+        return self.law.shift(_FORWARD_STEP * self._basis)
+
+    def _direction(self, of: Callable[[Fit], Array], estimate: Array) -> Array:
+        gradient = np.broadcast_to(of(self._nudged) - estimate, (self.law.size, *estimate.shape))
+        length = np.sqrt((gradient**2).sum(axis=0))
+        return gradient / np.where(length == 0, 1, length)
+
+    @cached_property
+    def _outward(self) -> Array:
+        level = _far_level(self.estimator, self.fit)
+        return self._direction(level, level(self.fit))
+
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        direction = self._direction(target.of, estimate)
+        down, up = _allowance(self.estimator, self.fit, (direction * self._outward).sum(axis=0))
+        lower, upper = (
+            target.of(self.law.shift(self.z * step * direction)) for step in (-down, up)
+        )
+        upper = np.where(np.isposinf(estimate), np.inf, upper)
+        return np.minimum(lower, estimate), np.maximum(upper, estimate)
+
+
+@dataclass(frozen=True)
+class Profile(Delta):
+    """The extremes of the target along a contour of the likelihood."""
+
+    span: Span
+
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        return self.span(target.of)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Percentiles over resampled fits, in which those that failed are NaN.
+
+    `tail` is the share of them that lies beyond each bound. Resampling sees no bias, so the bounds
+    are then stretched by the model's allowance.
+    """
+
+    estimator: Estimator
+    fit: Fit
+    fits: Fit
+    tail: Array
+
+    def _values(self, of: Callable[[Fit], Array]) -> Array:
+        return of(self.fit | {name: x[:, None, :] for name, x in self.fits.items()})
+
+    @cached_property
+    def _outward(self) -> Array:
+        level = _far_level(self.estimator, self.fit)
+        return np.sign(self._values(level) - level(self.fit))
+
+    def error(self, target: Target, estimate: Array) -> Array:
+        values = self._values(target.of)
+        count = (~np.isnan(values)).sum(axis=0)
+        squares = np.nansum((values - np.nansum(values, axis=0) / count) ** 2, axis=0)
+        return np.where(count > len(values) / 2, np.sqrt(squares / (count - 1)), np.nan)
+
+    def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        values = self._values(target.of)
+        count = (~np.isnan(values)).sum(axis=0)
+        # The correlation from signs alone, which wild resamples cannot sway.
+        agreement = np.nansum(np.sign(values - estimate) * self._outward, axis=0) / count
+        factors = _allowance(self.estimator, self.fit, np.sin(np.pi / 2 * agreement), True)
+        values = np.sort(values, axis=0)
+        outer = np.maximum(np.round(self.tail * (count + 1)) - 1, 0).astype(np.int64)
+        ends = []
+        for at, factor in zip((outer, count - 1 - outer), factors, strict=True):
+            end = np.take_along_axis(values, at[None], axis=0)[0]
+            moved = (
+                estimate * (end / estimate) ** factor
+                if target.positive
+                else estimate + factor * (end - estimate)
+            )
+            ends.append(
+                np.where(count > len(values) / 2, np.where(np.isinf(estimate), end, moved), np.nan)
+            )
+        return np.minimum(ends[0], estimate), np.maximum(ends[1], estimate)
+
+
+def analytic_intervals(
+    method: str | None, estimator: Estimator, fit: Fit, confidence: float
+) -> Intervals | None:
+    """Return the methods that need no data, and None for the others."""
+    z = normal_reach(confidence)
+    if method == "asymptotic" and isinstance(estimator, LimitLaws):
+        return Published(estimator, z)
+    kind = {"auto": CurvedDelta, "delta": Delta}.get(method or "")
+    return kind(estimator, fit, z) if kind else None

@@ -1,0 +1,1 @@
+"""Check a call's arguments against the verbs and the models."""

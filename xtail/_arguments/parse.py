@@ -1,0 +1,200 @@
+"""Turn a verb's arguments into a `Plan`, or refuse them."""
+
+import difflib
+import reprlib
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from xtail._arguments.declustering import parse_declustering
+from xtail._arguments.numbers import (
+    as_array,
+    as_numbers,
+    check_positive,
+    check_probability,
+    is_labelled,
+    parse_numbers,
+)
+from xtail._arguments.options import ExtremalIndexOptions, FitOptions, SampleOptions
+from xtail._common.checks import check_choice, is_number
+from xtail._models.abilities import intervals_of
+from xtail._models.base import MODELS, estimator_for
+from xtail._plan.plan import Plan
+from xtail._plan.verbs import VERBS, Verb
+from xtail._request.model import Model
+from xtail._request.request import Numbers, Request
+
+_RULES = ("auto", "stability", "guillou-hall")
+_INTERVALS = ("auto", "delta", "profile", "bootstrap", "asymptotic", None)
+_OPTIONS: dict[str, Any] = {
+    "fit": FitOptions,
+    "return_period": FitOptions,
+    "peaks": SampleOptions,
+    "extremal_index": ExtremalIndexOptions,
+}
+
+
+def parse_call(
+    name: str, model: Any, targets: Mapping[str, Any], options: Mapping[str, Any]
+) -> Plan:
+    """Check everything that can be checked without the data."""
+    check_options(name, options)
+    verb = VERBS[name]
+    side = options.get("side", "upper")
+    check_choice("side", side, ("upper", "lower"))
+    if model is None:
+        model = verb.model or ("gpd" if side == "lower" else "unified")
+    depth_by, path = _parse_depth(options.get("k", "auto"), options.get("threshold"))
+    request = Request(
+        models=_parse_models(model),
+        several_models=isinstance(model, list | tuple),
+        depth_by=depth_by,
+        path=path,
+        sign=1 if side == "upper" else -1,
+        decluster=parse_declustering(options.get("decluster")),
+        interval=None if verb.intervals == () else options.get("interval", "auto"),
+        confidence=parse_confidence(options.get("confidence", 0.95)),
+        ctm_method=options.get("ctm_method", "integrated"),
+        seed=_parse_seed(options.get("seed", 0)),
+        **parse_targets(targets),
+        **_parse_record_length(options),
+    )
+    check_choice("ctm_method", request.ctm_method, ("integrated", "scaled"))
+    check_interval(verb, request)
+    _check_rule(verb, request)
+    if verb.length and (request.several_models or (path and path.form == "sequence")):
+        raise ValueError(f"{name}() lists one set of events: give one model and one k or threshold")
+    return Plan(verb, request)
+
+
+def parse_targets(targets: Mapping[str, Any]) -> dict[str, Any]:
+    """Check `p`, `return_period`, `beta` and `level`."""
+    get = targets.get
+    if get("beta") is not None and get("p") is None and get("return_period") is None:
+        raise ValueError(
+            f"beta={get('beta')!r} asks for a moment beyond a level: give p= or return_period= too"
+        )
+    return {
+        "p": parse_numbers("p", get("p"), "0.001", check=check_probability),
+        "return_period": parse_numbers(
+            "return_period", get("return_period"), "[10, 100], in years", check=check_positive
+        ),
+        "beta": parse_numbers("beta", get("beta"), "[1, 2]", check=check_positive),
+        "level": parse_numbers("level", get("level"), "[80, 100]", maps=True),
+    }
+
+
+def parse_confidence(confidence: Any) -> float:
+    """Check the confidence level."""
+    if not (is_number(confidence) and 0 < confidence < 1):
+        raise ValueError(f"confidence={confidence!r} must lie between 0 and 1, such as 0.95")
+    return float(confidence)
+
+
+def check_interval(verb: Verb, request: Request) -> None:
+    """Refuse an interval that one of the models lacks."""
+    check_choice("interval", request.interval, _INTERVALS)
+    offers = {f"model {m._label()!r}": intervals_of(estimator_for(m)) for m in request.models}
+    if verb.intervals:
+        offers = {f"{verb.name}()": list(verb.intervals)}
+    for owner, offered in offers.items():
+        if request.interval is not None and request.interval not in offered:
+            raise ValueError(
+                f"interval={request.interval!r} is not available for {owner}; "
+                f"it has {', '.join(map(repr, offered))} and None"
+            )
+
+
+def check_options(verb: str, options: Mapping[str, Any]) -> None:
+    """Refuse an option that the verb does not have."""
+    known = _OPTIONS[verb].__optional_keys__
+    for name in (name for name in options if name not in known):
+        close = difflib.get_close_matches(name, known, n=1)
+        hint = f"Did you mean {close[0]}=? " if close else ""
+        raise TypeError(
+            f"{name}={reprlib.repr(options[name])} is no option here. {hint}"
+            f"The options are {', '.join(sorted(known))}"
+        )
+
+
+def _parse_models(given: Any) -> tuple[Model, ...]:
+    models = []
+    for model in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(model, str):
+            check_choice("model", model, MODELS)
+            model = MODELS[model]()
+        if not isinstance(model, Model):
+            raise TypeError(
+                f"model={model!r} must be a name ({', '.join(map(repr, MODELS))}), "
+                "an object such as xtail.GPD('pwm'), or a list of those"
+            )
+        models.append(model)
+    if not models or len(set(models)) < len(models):
+        raise ValueError(f"model={given!r} must list one or more models, each once")
+    return tuple(models)
+
+
+def _parse_depth(k: Any, threshold: Any) -> tuple[Any, Numbers | None]:
+    k = "auto" if k is None else k
+    if threshold is not None:
+        if not (isinstance(k, str) and k == "auto"):
+            raise ValueError(
+                f"k={reprlib.repr(k)} and threshold= both say where the tail starts: give one"
+            )
+        return "threshold", parse_numbers("threshold", threshold, "[30, 40]", maps=True)
+    if isinstance(k, str):
+        if k not in _RULES:
+            raise ValueError(f"k={k!r} is no rule; use a number, {', '.join(map(repr, _RULES))}")
+        return k, None
+    if is_labelled("k", k):
+        raise TypeError(
+            "k= is labelled by location, but takes the same numbers for all. Use a share such as "
+            "k=0.01, or threshold=, which may differ by location"
+        )
+    values = as_array("k", k, "100, 0.01 or range(50, 500, 10)")
+    if ((values > 0) & (values < 1)).all():
+        return "share", as_numbers(values)
+    # 1.0 could mean one value or all of them.
+    whole = (values >= 1) & (values == np.floor(values)) & (values < 2**31)
+    if whole.all() and not (values.dtype.kind == "f" and values.max() == 1):
+        return "k", as_numbers(values.astype(np.int64))
+    raise ValueError(
+        f"k={reprlib.repr(k)} must be whole numbers from 1 up, such as 100, "
+        "or else shares between 0 and 1, such as 0.01"
+    )
+
+
+def _parse_record_length(options: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: options.get(name) for name in ("years", "per_year")}
+    if all(value is not None for value in given.values()):
+        raise ValueError("years= and per_year= both give the record's length: give one")
+    parsed = {}
+    for name, value in given.items():
+        parsed[name] = numbers = parse_numbers(name, value, "35", maps=True, check=check_positive)
+        if numbers and numbers.form == "sequence":
+            raise ValueError(
+                f"{name}={reprlib.repr(value)} must be one number, or a Series or DataArray "
+                "labelled by location"
+            )
+    return parsed
+
+
+def _parse_seed(seed: Any) -> int:
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
+        raise ValueError(f"seed={seed!r} must be a whole number from 0 up")
+    return int(seed)
+
+
+def _check_rule(verb: Verb, request: Request) -> None:
+    if verb.model and request.depth_by in _RULES[1:]:
+        raise ValueError(f"k={request.depth_by!r} needs a model; give a number, a share or 'auto'")
+    if request.depth_by != "guillou-hall":
+        return
+    for model in request.models:
+        if not getattr(estimator_for(model).sample, "spacing_weights", None):
+            raise ValueError(
+                f"k='guillou-hall' is for model='hill' and 'weibull', not {model._label()!r}; "
+                "use k='auto' or 'stability'"
+            )

@@ -1,1 +1,0 @@
-"""From a summary to estimates: k, targets, intervals and goodness of fit."""

@@ -1,0 +1,38 @@
+"""A verb with its arguments, and all that follows from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from xtail._models.base import Estimator, estimator_for
+from xtail._plan.fields import Axis, Field, result_axes, sample_fields
+from xtail._plan.verbs import Verb
+from xtail._request.request import Request
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`timed` tells whether the record's length is known."""
+
+    verb: Verb
+    request: Request
+    timed: bool = False
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        """The variables that the engine must produce."""
+        own = self.verb.fields(self.request, self.timed)
+        return [*own, *sample_fields(self.request, self.timed)]
+
+    @cached_property
+    def axes(self) -> dict[str, Axis]:
+        return result_axes(self.request)
+
+    @property
+    def estimators(self) -> list[Estimator]:
+        return [estimator_for(model) for model in self.request.models]
+
+    @property
+    def needs_order(self) -> bool:
+        """Whether the order of the rows matters."""
+        request = self.request
+        return self.verb.rows or request.interval == "bootstrap" or request.decluster is not None

@@ -1,0 +1,84 @@
+"""Each verb as a value: what it needs of the summary, what it computes and what it returns."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from xtail._answers.estimate import estimate
+from xtail._answers.exceedances import extremal_index, list_peaks
+from xtail._common.arrays import Array
+from xtail._common.status import Status
+from xtail._models.base import Estimator
+from xtail._plan.fields import FIT, Field, fit_fields, with_bounds
+from xtail._request.request import Request
+from xtail._sample.observed import Observed
+
+
+@dataclass(frozen=True)
+class Verb:
+    """A verb.
+
+    Attributes
+    ----------
+    compute, fields
+        Its arrays for one model; and the variables that they become, given whether time is known.
+    rows, ranks
+        Whether it needs each value's row, and its number among the valid values.
+    fits
+        Whether its result holds fits, which a step such as `predict` can start from.
+    model, intervals
+        The model whose sample it takes and the intervals that it has, if it takes no `model=`.
+    length
+        The length of its list of events, if it gives one, where the request alone tells it.
+    reasons
+        What it means by a status, where that differs from a fit.
+    """
+
+    name: str
+    title: str
+    compute: Callable[[Observed, Request, Estimator], dict[str, Array]]
+    fields: Callable[[Request, bool], Iterable[Field]]
+    rows: bool = False
+    ranks: bool = False
+    fits: bool = False
+    model: str | None = None
+    intervals: tuple[str, ...] | None = None
+    length: Callable[[Request], int | None] | None = None
+    reasons: tuple[tuple[Status, str], ...] = ()
+
+
+def _peak_fields(request: Request, timed: bool) -> list[Field]:
+    return [
+        Field("value", ("event",), "peak", "data"),
+        Field("_row", ("event",), "", dtype=np.int64),
+    ]
+
+
+def _peak_count(request: Request) -> int | None:
+    fixed = request.depth_by == "k" and not request.by_runs
+    return int(request.path.values[0]) if fixed and request.path else None
+
+
+def _index_fields(request: Request, timed: bool) -> Iterable[Field]:
+    return with_bounds(Field("extremal_index", FIT, "extremal index"), request, error=True)
+
+
+_TWO = "the index needs two or more exceedances. Change k or the threshold"
+_ALL = (
+    Verb("fit", "Fitted tail", estimate, fit_fields, fits=True),
+    Verb("return_period", "Fitted tail", estimate, fit_fields, fits=True),
+    Verb("peaks", "Peaks", list_peaks, _peak_fields, rows=True, intervals=(), length=_peak_count),
+    Verb(
+        "extremal_index",
+        "Extremal index",
+        extremal_index,
+        _index_fields,
+        rows=True,
+        ranks=True,
+        model="gpd",
+        intervals=("auto", "delta"),
+        reasons=((Status.too_few, _TWO),),
+    ),
+)
+VERBS = {verb.name: verb for verb in _ALL}

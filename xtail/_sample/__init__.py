@@ -1,0 +1,1 @@
+"""Draw from a summary the values that a model is fitted to."""

@@ -1,0 +1,1 @@
+"""From any result to its fits, and back."""

@@ -1,0 +1,151 @@
+"""From a DataFrame to its fits, and back."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xtail._models.base import estimator_for
+from xtail._plan.plan import Plan
+from xtail._record.places import TablePlaces
+from xtail._request.request import TARGETS
+from xtail._result.attributes import step_attrs
+from xtail._result.stored_call import StoredCall
+from xtail._result.to_pandas import status_codes, to_frame
+from xtail._result.variables import Variable, moment_units
+from xtail._saved.fits import Saved, SavedFits, label_of, saved_fits, target_labels
+
+ROW = "row"
+
+
+class SavedFrame(Saved):
+    def __init__(self, result: pd.DataFrame, call: StoredCall) -> None:
+        if "" not in call.sources:
+            raise ValueError("result= was a Dataset of several variables; pass it as that Dataset")
+        fits, index = _read(result, call)
+        self.result, self.call, self.fits, self.places = (
+            result,
+            call,
+            {"": fits},
+            TablePlaces([index]),
+        )
+
+    def rebuild(self, step: str, plan: Plan, found: Mapping[str, dict[str, xr.Variable]]) -> Any:
+        call, names = self.call, self.places.names
+        variables = {
+            name: Variable(tuple(map(str, x.dims[:-1])), x.values, x.attrs)
+            for name, x in found[""].items()
+        }
+        rebuilt = to_frame(variables, target_labels(plan.request, names)[0], self.places)
+        own, described = rebuilt.attrs, self.result.attrs.get("variables", {})
+        own["variables"] |= {name: described[name] for name in names if name in described}
+        if units := moment_units(plan.request, call.sources[""].get("units")):
+            own["ctm_units"] = units
+        earlier = {key: x for key, x in self.result.attrs.items() if key != "ctm_units"}
+        rebuilt.attrs = step_attrs(earlier, step, plan, call.sources, call.grouping) | own
+        return rebuilt
+
+
+def _read(result: pd.DataFrame, call: StoredCall) -> tuple[SavedFits, pd.Index | None]:
+    """Return each fit of a table once, along `ROW`, and their labels if they have any."""
+    if not len(result):
+        raise ValueError("result= has no rows: there is no fit to answer from")
+    table = _with_labels(result)
+    index: Any = table.index
+    described = result.attrs.get("variables", {})
+    asked = [name for name in TARGETS if name in call.dimensions and name in index.names]
+    unlabelled = len(asked) == index.nlevels or _only_counts_rows(index, result)
+    labels = None if unlabelled else index.droplevel(asked) if asked else index
+    fit_of_row = _number_fits(table, labels, call)
+    first = np.unique(fit_of_row, return_index=True)[1]
+    variables = {
+        name: _as_variable(column.iloc[first], described.get(name, {}))
+        for name, column in table.items()
+        if isinstance(name, str)
+    }
+    ours = {
+        name: (ROW, np.asarray(index.get_level_values(name)))
+        for name in call.dimensions
+        if name in index.names
+    }
+    if "model" in call.dimensions and "model" not in ours:
+        ours |= _recognise_models(table, call)
+    every_row, moments = xr.Dataset(ours), {}
+    if "sample_moment" in table:
+        orders = np.broadcast_to(label_of(every_row, call, "beta").values, len(table))
+        stored = table["sample_moment"].to_numpy(np.float64, na_value=np.nan)
+        for order in pd.unique(orders).tolist():
+            moments[order] = xr.Variable(ROW, np.full(first.size, np.nan))
+            moments[order].data[fit_of_row[orders == order]] = stored[orders == order]
+    fits = saved_fits(every_row.isel({ROW: first} if ours else {}), call, variables, moments)
+    if labels is None:
+        return fits, None if first.size == 1 else pd.RangeIndex(first.size)
+    return fits, labels[first]
+
+
+def _recognise_models(table: pd.DataFrame, call: StoredCall) -> dict[str, Any]:
+    """Restore the labels that `loc` dropped, if each row's parameters fit one model only."""
+    each = [set(estimator_for(model).parameters) for model in call.request.models]
+    names = [name for name in set().union(*each) if name in table]
+    held = table[names].notna().to_numpy()
+    match = np.array([(held == [name in own for name in names]).all(axis=1) for own in each])
+    fitted = held.any(axis=1)
+    if not fitted.any() or (match.sum(axis=0)[fitted] != 1).any():
+        return {}
+    place = match.argmax(axis=0)
+    # A row without an estimate gets none under any model.
+    return {"model": (ROW, np.array(call.labels)[np.where(fitted, place, place[fitted][0])])}
+
+
+def row_as_frame(row: pd.Series) -> pd.DataFrame:
+    """Return a row that `loc` took from a result as a table again."""
+    frame = row.to_frame().T.infer_objects()
+    names = row.attrs.get("labels", [])
+    label = row.name if isinstance(row.name, tuple) else (row.name,)
+    frame.index = pd.RangeIndex(1)
+    if len(names) == len(label) > 1:
+        frame.index = pd.MultiIndex.from_tuples([label], names=names)
+    elif len(names) == len(label):
+        frame.index = pd.Index(label, name=names[0])
+    frame.attrs = row.attrs
+    return frame
+
+
+def _only_counts_rows(index: pd.Index, result: pd.DataFrame) -> bool:
+    unnamed = index.names == [None] and None not in result.attrs.get("labels", [])
+    return unnamed and index.dtype.kind == "i"
+
+
+def _with_labels(result: pd.DataFrame) -> pd.DataFrame:
+    """Undo `reset_index`."""
+    names = result.attrs.get("labels", [])
+    moved: list[Hashable] = [x for x in names if x in result and x not in result.index.names]
+    if not moved:
+        return result
+    return result.set_index(moved, append=not _only_counts_rows(result.index, result))
+
+
+def _number_fits(table: pd.DataFrame, labels: pd.Index | None, call: StoredCall) -> Any:
+    """Number the distinct fits in the order of their first rows."""
+    # Labels alone will not do: a selection may have dropped a level, or `concat` repeated one.
+    names = ["threshold", "k", "n"]
+    names += [name for model in call.request.models for name in estimator_for(model).parameters]
+    keys: list[Any] = [table[name] for name in dict.fromkeys(names) if name in table]
+    if labels is not None:
+        keys += labels.codes if isinstance(labels, pd.MultiIndex) else [labels]
+    number = np.zeros(len(table), np.int64)
+    for key in keys:
+        codes, values = pd.factorize(key)
+        number = pd.factorize(number * (len(values) + 1) + codes + 1)[0]
+    return number
+
+
+def _as_variable(column: pd.Series, attrs: Mapping[str, Any]) -> xr.Variable:
+    if column.name == "status":
+        codes, flags = status_codes(column)
+        return xr.Variable(ROW, codes, {**attrs, **flags})
+    nullable = not isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
+    values = column.to_numpy(np.float64, na_value=np.nan) if nullable else column.to_numpy()
+    return xr.Variable(ROW, values, attrs)

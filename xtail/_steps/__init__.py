@@ -1,0 +1,1 @@
+"""Steps from a result to a result."""
