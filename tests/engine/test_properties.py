@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xtail
+from xtail._common.arrays import widen
 from xtail._summary.batch import Batch, as_piece
-from xtail._summary.select import summarise
+from xtail._summary.reduce import Clocked, summarise
 from xtail._summary.summary import Need
+from xtail._summary.tops import Keep
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 
@@ -55,16 +57,22 @@ def test_summary_equals_a_sort(values, depth, sign, with_rows, data):
     starts = np.zeros(values.shape[1], int)
     batch = Batch(pieces, slice(0, len(pieces)), np.arange(len(values)), starts, sign)
     depth = min(depth, len(values))
-    summary = summarise(batch, Need(depth, sign, rows=with_rows), None, None)
+    with np.errstate(all="ignore"):
+        summary = summarise(
+            batch, Need({None: Keep(np.array([depth]), dated=with_rows)}), Clocked()
+        )
+    top = summary.tops[None]
 
     signed = np.nan_to_num(sign * values, nan=-np.inf, neginf=-np.inf).T
     order = np.argsort(-signed, axis=1, kind="stable")[:, :depth]
-    np.testing.assert_array_equal(summary.descending(), np.take_along_axis(signed, order, axis=1))
+    np.testing.assert_array_equal(
+        widen(top.descending(), depth, -np.inf), np.take_along_axis(signed, order, axis=1)
+    )
     np.testing.assert_array_equal(summary.n, (signed > -np.inf).sum(axis=1))
     np.testing.assert_array_equal(summary.positive, (signed > 0).sum(axis=1))
     for cell in range(values.shape[1] if with_rows else 0):
         expected = np.sort(order[cell][signed[cell, order[cell]] > -np.inf])
-        np.testing.assert_array_equal(summary.rows[cell][summary.values[cell] > -np.inf], expected)
+        np.testing.assert_array_equal(top.rows[cell][top.values[cell] > -np.inf], expected)
 
 
 @settings(max_examples=60)
@@ -108,7 +116,7 @@ def test_many_short_leaves_find_the_peaks_by_either_way(values, days, k, chunk, 
     grid = as_grid(values)[np.random.default_rng(0).random(len(values)) < present]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("xtail._engine.layout._LEAF_CHUNKS", 1)
-        patch.setattr("xtail._summary.peaks._MOST_CANDIDATES", most)
+        patch.setattr("xtail._summary.select._MOST_CANDIDATES", most)
         lazy = grid.chunk(time=max(chunk, len(values) // 40)).tail
         peaks = lazy.peaks(k=k, decluster=f"{days}D").compute(scheduler="sync")
         plain = lazy.fit("gpd", k=k, interval=None).threshold.compute(scheduler="sync")

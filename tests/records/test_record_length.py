@@ -332,8 +332,8 @@ def test_durations_have_no_seasons():
         years(array, dim="step", by="time.season")
 
 
-def test_start_dates_by_lead_times_have_no_known_length():
-    coords = {"time": DAYS[::365], "step": pd.to_timedelta(np.arange(90), "D")}
+def test_start_dates_by_leads_without_a_unit_have_no_known_length():
+    coords = {"time": DAYS[::365], "step": np.arange(90)}
     array = xr.DataArray(np.random.default_rng(0).pareto(4, (31, 90)), coords)
     with pytest.raises(ValueError, match=r"both 'step' and 'time'.*years="):
         array.tail.return_level(100, dim=["time", "step"], **QUICK)

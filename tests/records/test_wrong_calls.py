@@ -75,7 +75,7 @@ def on_disk():
         ({"dim": "x", "return_period": 10}, "years="),
         ({"dim": "x", "decluster": "3D"}, "decluster=.*clock time"),
         ({"dim": "x", "by": "time.month"}, "by='time.month' needs dates"),
-        ({"by": "time.year"}, "by='time.year'.*'time.season'"),
+        ({"by": "time.week"}, "by='time.week'.*'time.season'"),
         ({"by": ["time.season", "time.month"]}, "by=.*not both"),
         ({"by": np.arange(400)}, "by=<ndarray> must be a name"),
         ({"value": "tas"}, "value='tas'"),
@@ -113,7 +113,7 @@ def test_options_that_a_verb_lacks(on_disk):
     [
         ({"value": "Rain"}, "value='Rain'.*Did you mean 'rain'"),
         ({"by": "staton"}, "by='staton'.*Did you mean 'station'"),
-        ({"by": "time.year"}, "by='time.year'.*'time.season', 'time.month'"),
+        ({"by": "time.week"}, "by='time.week'.*'time.season', 'time.month'"),
         ({"by": len}, "by=.*must be a name"),
         ({"by": "rain", "value": "rain"}, "value= and by= both name 'rain'"),
         ({"by": "station", "dim": ["time", "station"]}, "by= and dim= both"),

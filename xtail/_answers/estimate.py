@@ -53,9 +53,8 @@ def _years(observed: Observed, location: Array) -> Fit:
 def draw_samples(observed: Observed, request: Request, estimator: Estimator) -> Draw:
     """Return the tails of a request."""
 
-    def leading_estimate(k: Array) -> Array:
+    def leading_estimate(tails: Tails) -> Array:
         """The first moment asked for, else the first level, else the first parameter."""
-        tails = observed.tails_of(k)
         fit, status = _fit(estimator, tails, observed.status[tails.cell], request)
         kept = has_estimate(status)
         answers = Answers(estimator, fit | _years(observed, tails.cell[kept]), None, request)
@@ -67,7 +66,7 @@ def draw_samples(observed: Observed, request: Request, estimator: Estimator) -> 
             values = (
                 answers.moments_at(rarity)(fit)[0] if moments else estimator.level(fit, rarity)
             )[0]
-        return spread(values, kept).reshape(k.shape)
+        return spread(values, kept)
 
     return estimator.sample.draw(observed, request, leading_estimate)
 
@@ -117,7 +116,7 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
     answers = Answers(estimator, fit | _years(observed, location), intervals, request)
     level = None
     if request.level is not None:
-        column = request.level.column(observed.maps.get("level"))
+        column = request.level.column(observed.setting.maps.get("level"))
         level = np.broadcast_to(column, (len(column), observed.cells))[:, location]
     found |= answers.parameters()
     found |= answers.targets(level)

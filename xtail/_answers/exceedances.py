@@ -10,15 +10,15 @@ from xtail._models.base import Estimator
 from xtail._request.request import Request
 from xtail._sample.dependence import intervals_estimate
 from xtail._sample.observed import Observed
-from xtail._summary.summary import largest
+from xtail._summary.tops import in_order
 
 
 def list_peaks(observed: Observed, request: Request, estimator: Estimator) -> dict[str, Array]:
     """Return each location's events in the order of time, padded with NaN and row -1."""
-    assert observed.summary.rows is not None
     draw = draw_samples(observed, request, estimator)
     k = np.where(has_estimate(draw.status), draw.tails.k, 0)
-    values, rows = largest(draw.dated, k, None, observed.summary.rows)
+    assert draw.dated.rows is not None
+    values, rows = in_order(draw.dated.values, draw.dated.rows, k)
     there = values > -np.inf
     return describe(draw, request) | {
         "status": draw.status,
@@ -31,7 +31,7 @@ def extremal_index(observed: Observed, request: Request, estimator: Estimator) -
     """Return the extremal index of each tail, with a delta-method interval."""
     draw = draw_samples(observed, request, estimator)
     thresholds = draw.tails.threshold.reshape(-1, observed.cells)
-    each = [intervals_estimate(observed, threshold) for threshold in thresholds]
+    each = [intervals_estimate(observed, draw.dated, threshold) for threshold in thresholds]
     index, error, count = (np.concatenate(x) for x in zip(*each, strict=True))
     tied = (count == 0) & (draw.tails.k > 0)
     status = gravest(draw.status, np.where(tied, Status.constant, flag(count < 2, Status.too_few)))

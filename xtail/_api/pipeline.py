@@ -95,7 +95,7 @@ class _Prepared:
 
     def notes(self, arrays: Arrays, subject: str = "") -> list[str]:
         """Return the lines for the warning."""
-        request, coverage, lines = self.job.request, self.record.coverage, list[str]()
+        request, coverage, lines = self.job.request, self.record.coverage, [*self.record.notes]
         if coverage and not (request.years or request.per_year or self.job.plan.verb.length):
             lines += filter(None, [coverage.doubt()])
         if not is_lazy(self.record):
@@ -146,7 +146,7 @@ def _prepare_grid(data: xr.DataArray, call: _Call, in_dataset: bool) -> _Prepare
     data = strip_units(data)
     call = call.for_variable(data.name, data.attrs.get("units"), in_dataset)
     plan = call.plan()
-    return _prepare(call, plan, *read_data_array(data, call.options, plan.needs_order))
+    return _prepare(call, plan, *read_data_array(data, call.options))
 
 
 def _grid_result(prepared: _Prepared, arrays: Arrays) -> xr.Dataset:

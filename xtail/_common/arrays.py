@@ -47,3 +47,8 @@ def batches(size: int, most: int) -> list[slice]:
     count = -(-size // max(most, 1))
     length = -(-size // max(count, 1))
     return [slice(start, min(start + length, size)) for start in range(0, size, max(length, 1))]
+
+
+def of_cells(values: Array, cells: Array | slice) -> Array:
+    """Return some locations' rows of an array, which has just one if all locations agree."""
+    return values if len(values) == 1 else values[cells]

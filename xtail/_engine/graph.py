@@ -57,8 +57,9 @@ def _leaf(
     ]
 
 
-def _bars(plan: Shared, state: State) -> Bars:
-    return [plan.job.bars(summaries) for summaries in state]
+def _bars(column: Tile, plan: Shared, state: State, maps: Sequence[Array]) -> Bars:
+    tiles = zip(state, plan.tiles(column, maps), strict=True)
+    return [plan.job.bars(summaries, own) for summaries, (_, own) in tiles]
 
 
 def _merge(column: Tile, plan: Shared, early: State, late: State, maps: Sequence[Array]) -> State:
@@ -115,7 +116,9 @@ class Graph:
 
         state = None
         for turns in plan_rounds(len(self.leaves)):
-            bars = state and self.add("bar", (turns[0], *place), _bars, self.plan, state)
+            bars = state and self.add(
+                "bar", (turns[0], *place), partial(_bars, column), self.plan, state, maps
+            )
             recent = None
             for turn in turns:
                 stretch, sources = self.leaves[turn]

@@ -1,23 +1,26 @@
 """The work on one tile of locations. In memory and under dask it is the same."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from xtail._common.arrays import Array, batches
-from xtail._plan.fields import Field
+from xtail._plan.fields import FIT, Field
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._sample.auto_k import most_peaks
-from xtail._sample.observed import Observed
-from xtail._summary.batch import Batch
-from xtail._summary.select import summarise
+from xtail._sample.observed import Bounds, Observed, Setting, along
+from xtail._summary.batch import Batch, empty_batch
+from xtail._summary.pace import own_steps
+from xtail._summary.reduce import Clocked, summarise
+from xtail._summary.select import Keeps
 from xtail._summary.summary import Bar, Need, Summary, merge
 from xtail._time.coverage import Coverage
-from xtail._time.timeline import Strata, Timeline
+from xtail._time.strata import Strata
+from xtail._time.timeline import Timeline, Years
 
 # Arrays by variable, with the strata and then the locations as their last axes.
 Arrays = dict[str, Array]
@@ -27,76 +30,144 @@ Maps = Mapping[str, Array]
 # wait for the GIL.
 _FITS_AT_ONCE = 2**13
 _VALUES_AT_ONCE = 2**21
+_DAY = 86_400
 _CLOUD_SIZES = {"bootstrap": 64, "profile": 16}
+
+
+# The key among the maps of covariates that differ by location. Its first axis is not the strata.
+COVARIATES = "covariates"
 
 
 @dataclass(frozen=True)
 class Job:
     """A plan, and all that is known of the record besides its values.
 
-    `rows` is the most that one location has in each stratum.
+    `rows` is the most that one location has in each stratum. `covariates` has a row for each year,
+    if they are the same everywhere.
     """
 
     plan: Plan
     timeline: Timeline | None
     coverage: Coverage | None
-    strata: Strata | None
+    strata: Strata
     rows: tuple[int, ...]
+    years: Years | None = None
+    covariates: Array | None = None
 
     @property
     def request(self) -> Request:
         return self.plan.request
 
     @cached_property
-    def needs(self) -> list[Need]:
-        request, timed = self.request, self.timeline is not None
-        blocks = request.interval == "bootstrap" and timed
-        ranks = self.plan.verb.ranks or (
-            request.decluster is not None and request.decluster.rule == "auto"
+    def axis(self) -> Clocked:
+        axis = Clocked(self.timeline, self.years, self.years.numbers.size if self.years else 0)
+        if self.coverage is None:
+            return axis
+        gapless = self.coverage.gapless | (not self.coverage.dated)
+        return replace(axis, step=self.coverage.step_days * _DAY, gapless=gapless)
+
+    def setting(self, stratum: int, maps: Maps) -> Setting:
+        """Return what is known of a tile before it is read."""
+        coverage, unknown = self.coverage, np.full(1, np.inf)
+        own = {name: x[stratum] for name, x in maps.items() if name != COVARIATES}
+        covariates = None if self.covariates is None else self.covariates[None]
+        if COVARIATES in maps and self.years is not None:
+            covariates = maps[COVARIATES].T.reshape(
+                -1, self.years.numbers.size, self.plan.covariates
+            )
+        step = unknown * np.nan if coverage is None else coverage.step_days * _DAY
+        years = unknown if coverage is None else coverage.most_years
+        seconds = years * 366 * _DAY
+        if coverage is not None and coverage.gapless.all():
+            # A location that is slower than its axis has fewer values by as much.
+            seconds = np.where(coverage.regular, 1.03 * self.rows[stratum] * step, seconds)
+        stated = self._stated_years(np.array([self.rows[stratum]]), stratum, own)
+        return Setting(
+            maps=own,
+            times=self.timeline,
+            years=self.years,
+            covariates=covariates,
+            regular=np.zeros(1, bool) if coverage is None else coverage.regular,
+            step=step,
+            most_seconds=seconds,
+            most_years=years if stated is None else stated,
+            annual=self.plan.annual or bool(coverage and coverage.annual.all()),
+            repeats=bool(coverage and coverage.repeats.all()),
+            duration=self.strata.duration(stratum),
+            temperature=self.plan.temperature,
         )
-        rows = blocks or ranks or request.by_runs or self.plan.verb.rows
-        need = Need(0, request.sign, request.window, rows, ranks, seasons=timed, blocks=blocks)
-        counts = (np.array([count]) for count in self.rows)
-        return [replace(need, depth=self._depth(n, n)) for n in counts]
 
-    def _depth(self, n: Array, wet: Array) -> int:
-        coverage, window = self.coverage, self.request.window
-        if coverage is not None and window is not None:
-            span = coverage.span_years * coverage.calendar.year_days
-            days = np.where(coverage.regular, n.max() * coverage.step_days, span)
-            wet = np.fmin(wet, most_peaks(86_400 * days.max(), window))
-        return max(x.sample.depth(self.request, n, wet) for x in self.plan.estimators)
-
-    @property
-    def typical_depth(self) -> int:
-        """The width of a summary, for sizing tiles. Above a threshold it can only be guessed."""
-        guess = max(self.rows) // 10 if self.request.depth_by == "threshold" else 0
-        return max(guess, *(need.depth for need in self.needs), 1)
-
-    def _floor(self, maps: Maps, stratum: int, cells: int) -> Array | None:
-        request = self.request
-        if request.depth_by != "threshold" or request.path is None:
-            return None
-        own = maps["threshold"][stratum] if "threshold" in maps else None
-        return np.broadcast_to((request.sign * request.path.column(own)).min(axis=0), cells).astype(
-            float
+    def need(self, setting: Setting, bounds: Bounds) -> Need:
+        """Return what the summary must hold for all the models."""
+        verb = self.plan.verb
+        each = (
+            x.sample.need(self.request, setting, bounds, verb.rows) for x in self.plan.estimators
         )
+        need = reduce(operator.or_, each)
+        ranked = {key: replace(x, ranks=True) for key, x in need.keeps.items() if verb.ranks}
+        return replace(need, keeps={**need.keeps, **ranked})
 
-    def summarise(self, batch: Batch, stratum: int, maps: Maps, bar: Bar | None = None) -> Summary:
-        """Reduce one stratum of a tile."""
-        floor = self._floor(maps, stratum, batch.cells)
+    def _bounds(self, stratum: int, n: Array, positive: Array, length: Array) -> Bounds:
+        """Return the most that the counts can come to, given those of some `length` rows."""
+        rest = np.maximum(self.rows[stratum] - length, 0)
+        return Bounds(n + rest, np.where(positive > 0, positive, n) + rest, np.zeros(1, bool))
+
+    def _most(self, stratum: int, maps: Maps) -> Need:
+        none = np.zeros(1, np.int64)
         with np.errstate(all="ignore"):
-            # With the whole record at hand, its own counts tell how deep k will go.
-            whole = len(batch.own_places) == self.rows[stratum]
-            depth_for = self._depth if whole and self.request.depth_by == "auto" else None
-            return summarise(batch, self.needs[stratum], floor, self.timeline, bar, depth_for)
+            return self.need(self.setting(stratum, maps), self._bounds(stratum, none, none, none))
 
-    def bars(self, summaries: Sequence[Summary | None]) -> list[Bar | None]:
-        """Return the bar of each stratum of a tile. A threshold needs none."""
-        return [
-            summary.bar(need.depth) if summary and self.request.depth_by != "threshold" else None
-            for summary, need in zip(summaries, self.needs, strict=True)
-        ]
+    @cached_property
+    def needs(self) -> list[Need]:
+        """The most that any tile needs in each stratum, but for levels above which all counts."""
+        return [self._most(stratum, {}) for stratum in range(len(self.rows))]
+
+    @cached_property
+    def summary_size(self) -> tuple[int, int]:
+        """The values of a summary's longest list, and its bytes besides those of the values.
+
+        Above a level, a list's length can only be guessed.
+        """
+        longest, size = 1, 0
+        for need, rows in zip(self.needs, self.rows, strict=True):
+            size += 128 + 12 * self.axis.year_count * need.maxima
+            for keep in need.keeps.values():
+                depth = max(int(keep.depth.max()), 0 if keep.floor is None else rows // 10)
+                longest, size = (
+                    max(longest, depth),
+                    size + depth * (4 + 4 * keep.dated + 8 * keep.ranks),
+                )
+        return longest, size
+
+    def summarise(
+        self, batch: Batch, stratum: int, maps: Maps, bar: Bar | None = None, whole: bool = True
+    ) -> Summary:
+        """Reduce one stratum of a tile, from the `whole` record or a stretch of it."""
+        setting = self.setting(stratum, maps)
+
+        def keeps(n: Array, positive: Array, dry: Array) -> Keeps:
+            """The record's own counts tell how deep k will go."""
+            if whole:
+                return self.need(setting, Bounds(n, positive, dry)).keeps
+            counts = [n, positive, batch.lengths]
+            counts = [x + y for x, y in zip(counts, bar[1:], strict=True)] if bar else counts
+            need = self.need(setting, self._bounds(stratum, *counts))
+            # The lowest value of a stretch may be high in the whole record.
+            return {key: replace(x, to_the_bottom=True) for key, x in need.keeps.items()}
+
+        with np.errstate(all="ignore"):
+            return summarise(batch, self.needs[stratum], self.axis, keeps, bar)
+
+    def _need_after(self, stratum: int, maps: Maps, *parts: Summary) -> Need:
+        counts = (
+            np.sum([getattr(x, name) for x in parts], 0) for name in ("n", "positive", "length")
+        )
+        with np.errstate(all="ignore"):
+            return self.need(self.setting(stratum, maps), self._bounds(stratum, *counts))
+
+    def bars(self, summaries: Sequence[Summary | None], maps: Maps) -> list[Bar | None]:
+        """Return the bar of each stratum of a tile."""
+        return [x.bar(self._need_after(i, maps, x)) if x else None for i, x in enumerate(summaries)]
 
     def merge(
         self, early: Summary | None, late: Summary | None, stratum: int, maps: Maps
@@ -104,19 +175,19 @@ class Job:
         """Join two stretches of one stratum, either of which may have no row of it."""
         if early is None or late is None:
             return early or late
-        return merge(
-            early, late, self.needs[stratum].depth, self._floor(maps, stratum, early.n.size)
-        )
+        step = np.ones(1) if self.axis.step is None else self.axis.step
+        return merge(early, late, self._need_after(stratum, maps, early, late), step)
 
     def finish(self, summaries: Sequence[Summary | None], maps: Maps) -> Arrays:
         """Answer the request for a tile, from a summary of each stratum."""
-        strata = []
+        strata, cells = [], next(x.n.size for x in summaries if x)
         for stratum, summary in enumerate(summaries):
-            assert summary is not None
+            summary = summary or self.summarise(empty_batch(cells), stratum, maps)
+            setting = self.setting(stratum, maps)
             with np.errstate(all="ignore"):
                 parts = [
-                    self._answer(self._sample(summary, cells, stratum, maps))
-                    for cells in batches(summary.n.size, self._cells_at_once(summary))
+                    self._answer(self._observed(summary, setting, some, stratum))
+                    for some in batches(cells, self._cells_at_once(summary))
                 ]
             strata.append(self.join(parts, axis=-1))
         return self.join(strata, axis=-2)
@@ -124,50 +195,69 @@ class Job:
     def _cells_at_once(self, summary: Summary) -> int:
         request = self.request
         path = 500 if request.depth_by == "stability" else request.path_size
-        targets = max(axis.size for key, axis in self.plan.axes.items() if key != "path")
-        by_fits = _FITS_AT_ONCE // (
-            path * -(-targets // 4) * _CLOUD_SIZES.get(request.interval or "", 1)
-        )
-        copies = request.path_size if request.by_runs else 1
-        return min(by_fits, _VALUES_AT_ONCE // (summary.values.shape[1] * copies))
+        targets = math.prod(x.size for key, x in self.plan.axes.items() if key not in FIT)
+        cloud = max(_CLOUD_SIZES.get(request.interval or "", 1), 4 * request.predictive)
+        copies = request.path_size if request.by_runs or request.trend else 1
+        by_fits = _FITS_AT_ONCE // (path * -(-targets // 4) * cloud)
+        return min(by_fits, _VALUES_AT_ONCE // (summary.width * copies))
 
-    def _sample(self, summary: Summary, cells: slice, stratum: int, maps: Maps) -> Observed:
-        request, summary = self.request, summary.take(cells)
-        sample = Observed(
-            summary, {name: x[stratum, cells] for name, x in maps.items()}, self.timeline
+    def _share(self, stratum: int) -> float:
+        """Return the share of a year that a stratum can hold."""
+        allowed = self.strata.slots[self.strata.group(stratum)]
+        return float(
+            np.average(allowed, weights=self.coverage.calendar.weight if self.coverage else None)
         )
-        allowed, share = np.ones(366, bool), 1.0
+
+    def _years_of_events(self, summary: Summary, stratum: int) -> Array:
+        """Return the years of a list of events in a group such as an era: those it has rows in."""
+        assert self.timeline is not None
+        months = self.timeline.clock.months[self.strata.codes == self.strata.group(stratum)]
+        if not months.size:
+            return np.zeros(1)
+        years = np.unique(months // 12).size
+        if self._share(stratum) == 1:
+            # Unless the group begins or ends within a year, as an era may.
+            years -= (months.min() % 12 + 11 - months.max() % 12) / 12 * (months.size > 50 * years)
+        return years * self.timeline.members * summary.n / np.maximum(summary.length, 1)
+
+    def _stated_years(self, n: Array, stratum: int, maps: Maps) -> Array | None:
+        if self.request.years is not None:
+            return along(self.request.years, maps, "years")[0].astype(float)
+        if self.request.per_year is not None:
+            return n / (along(self.request.per_year, maps, "per_year")[0] * self._share(stratum))
+        return None
+
+    def _observed(self, summary: Summary, setting: Setting, cells: slice, stratum: int) -> Observed:
+        summary, setting = summary.take(cells), setting.take(cells)
+        observed = Observed(summary, setting, own_steps(summary.pace, summary.n, setting.step))
         if self.coverage is not None and summary.seasons is not None:
-            coverage = self.coverage.take(cells)
-            if self.strata:
-                allowed = self.strata.slots[stratum]
-                share = np.average(allowed, weights=coverage.calendar.weight)
-            years = coverage.years(summary.n, summary.length, summary.seasons, allowed)
-            years = np.where(summary.n > 0, years, 0)
-            step = coverage.step_days * 86_400
-            span = years * share * coverage.calendar.year_days * 86_400
-            sample = replace(
-                sample,
-                years=years,
-                duration=np.where(coverage.regular, summary.n * step, span),
-                event_step=np.where(coverage.regular, np.nan, step),
+            coverage, n = self.coverage.take(cells), summary.n
+            allowed, step = (
+                self.strata.slots[self.strata.group(stratum)],
+                coverage.steps(observed.steps.mean),
             )
-        if request.years is not None:
-            given = request.years.column(sample.maps.get("years"))[0]
-            sample = replace(sample, years=np.broadcast_to(given, summary.n.shape).astype(float))
-        elif request.per_year is not None:
-            per_year = request.per_year.column(sample.maps.get("per_year"))[0]
-            sample = replace(sample, years=summary.n / (per_year * share))
-        return sample
+            years, season = coverage.years(n, summary.length, summary.seasons, allowed, step)
+            if self.strata.cuts_the_record and not coverage.regular.all():
+                years = np.where(coverage.regular, years, self._years_of_events(summary, stratum))
+            years = np.where(n > 0, years, 0)
+            days = np.where(
+                coverage.regular,
+                n * step,
+                years * self._share(stratum) * coverage.calendar.year_days,
+            )
+            observed = replace(observed, years=years, seconds=days * _DAY, season=season)
+        if (stated := self._stated_years(summary.n, stratum, setting.maps)) is not None:
+            observed = replace(observed, years=np.broadcast_to(stated, summary.n.shape))
+        return observed
 
-    def _answer(self, sample: Observed) -> Arrays:
+    def _answer(self, observed: Observed) -> Arrays:
         request = self.request
-        models = [self.plan.verb.compute(sample, request, x) for x in self.plan.estimators]
+        models = [self.plan.verb.compute(observed, request, x) for x in self.plan.estimators]
         whole = {
-            "n": sample.summary.n,
-            "years": sample.years,
-            "_fill": request.sign * sample.fill,
-            "_extreme": request.sign * sample.summary.extremes[:, 0],
+            "n": observed.summary.n,
+            "years": observed.years,
+            "_fill": request.sign * observed.fill,
+            "_extreme": request.sign * observed.summary.extremes[:, 0],
         }
         arrays = {}
         for field in self.plan.fields:
@@ -215,11 +305,12 @@ def same_length(arrays: Sequence[Array], field: Field, length: int = 0) -> Seque
 def _by_model_and_path(field: Field, models: Sequence[Arrays], path_size: int) -> Array:
     """Split the fits into path and location, and stack the models; NaN where one lacks a field."""
     present = next(own[field.name] for own in models if field.name in own)
-    each = [
-        own[field.name] if field.name in own else np.full_like(present, np.nan)
-        for own in (models if "model" in field.axes else models[:1])
-    ]
-    values = np.moveaxis(
-        np.stack(each).reshape(len(each), *present.shape[:-1], path_size, -1), -2, 1
-    )
+    each = [present]
+    if "model" in field.axes:
+        each = [
+            own[field.name] if field.name in own else np.full_like(present, field.missing)
+            for own in models
+        ]
+    stacked = np.stack(each) if len(each) > 1 else each[0][None]
+    values = np.moveaxis(stacked.reshape(len(each), *present.shape[:-1], path_size, -1), -2, 1)
     return values if "model" in field.axes else values[0]

@@ -47,11 +47,13 @@ def plan_leaves(job: Job, data: Dense) -> list[Leaf]:
     chunk_bytes = math.prod(map(max, data.array.chunks)) * data.array.itemsize
     per_leaf = min(max(_LEAF_BYTES // chunk_bytes, 1), _LEAF_CHUNKS)
     blocks = list(_extents(data.array.chunks[: data.sample_ndim]).items())
-    window, leaves = job.request.window, []
+    window, leaves = max(need.window for need in job.needs), []
+    # A window looks both ways, and each value in it back over its duration.
+    before = window + max(job.strata.durations)
     for first in range(0, len(blocks), per_leaf):
         own = blocks[first : first + per_leaf]
         sides: list[list[tuple[Source, Tile]]] = [[], []]
-        if window is not None and job.timeline is not None:
+        if before and job.timeline is not None:
             for side, step, edge in ((sides[0], -1, first), (sides[1], 1, first + len(own) - 1)):
                 time = blocks[edge][1][-1]
                 at = float(
@@ -60,7 +62,7 @@ def plan_leaves(job: Job, data: Dense) -> list[Leaf]:
                 for index, extent in (
                     blocks[i] for i in range(edge + step, len(blocks) if step > 0 else -1, step)
                 ):
-                    part = _margin(job, extent, (at - window - 1, at + window + 1))
+                    part = _margin(job, extent, (at - before - 1, at + window + 1))
                     if part is None or index[:-1] != blocks[edge][0][:-1]:
                         break
                     steps = slice(extent[-1].start + part.start, extent[-1].start + part.stop)
@@ -86,9 +88,7 @@ def plan_columns(job: Job, data: Dense) -> list[list[tuple[int, slice]]]:
     """Cut each axis of the locations into (block, slice of it), so that no summary is large."""
     chunks = data.array.chunks[data.sample_ndim :]
     widest = [max(sizes) for sizes in chunks]
-    per_cell = (
-        job.typical_depth * len(job.rows) * (20 if job.needs[0].rows else data.array.itemsize)
-    )
+    per_cell = job.summary_size[1] * max(data.array.itemsize // 4, 1)
     cells = min(_SUMMARY_BYTES // per_cell, _RESULT_BYTES // job.result_bytes(1))
     if math.prod(map(len, chunks)) < _ENOUGH_COLUMNS:
         share = math.prod(data.location_shape) // _ENOUGH_COLUMNS

@@ -18,10 +18,12 @@ from xtail._engine.layout import plan_columns, plan_leaves
 from xtail._engine.tiles import tile_cells
 from xtail._plan.fields import Field
 from xtail._record.record import Dense
+from xtail._sample.dependence import STORMS
 
 
-def _unbox(box: Array, field: Field, length: int, index: tuple[Any, ...]) -> Array:
-    return same_length([box.item()[field.name]], field, length)[0][index]
+def _unbox(box: Array, field: Field, leading: tuple[int, ...], index: tuple[Any, ...]) -> Array:
+    values = same_length([box.item()[field.name]], field, leading[0] if leading else 0)[0]
+    return values.reshape(leading + values.shape[len(field.axes) + 1 :])[index]
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class _Unboxed:
         new_axes = {f"axis {i}": size for i, size in enumerate(kept)}
         places = tuple(f"place {i}" for i in range(boxes.ndim))
         values = da.blockwise(
-            partial(_unbox, field=self.field, length=self.leading[0], index=index),
+            partial(_unbox, field=self.field, leading=self.leading, index=index),
             (*new_axes, *places),
             boxes,
             places,
@@ -75,10 +77,17 @@ def _result_boxes(job: Job, data: Dense, maps: Maps) -> da.Array:
     return da.Array(layers, graph.name, chunks, meta=np.empty((0,) * len(chunks), object))
 
 
+def _needs_order(job: Job) -> bool:
+    ordered = (
+        x.window or x.dated for need in job.needs for key, x in need.keeps.items() if key != STORMS
+    )
+    return bool(job.request.duration) or any(ordered)
+
+
 def run_lazy(job: Job, data: Dense, maps: Maps) -> Arrays:
     """Return the result's arrays as dask arrays, which one `compute` fills from one reading."""
     array, ndim = data.array, data.sample_ndim
-    if job.plan.needs_order and ndim > 1:
+    if ndim > 1 and _needs_order(job):
         # Only then does each block hold consecutive rows.
         data = Dense(array.rechunk(dict.fromkeys(range(ndim - 1), 1)), ndim)
     boxes = _result_boxes(job, data, maps)
@@ -91,7 +100,9 @@ def run_lazy(job: Job, data: Dense, maps: Maps) -> Arrays:
             lengths = boxes.map_blocks(_longest_list, chunks=(1,) * boxes.ndim, meta=meta)
             sizes["event"] = int(lengths.max())
     arrays: dict[str, Any] = {
-        field.name: _Unboxed(boxes, field, (*(sizes[axis] for axis in field.axes), len(job.rows)))
+        field.name: _Unboxed(
+            boxes, field, (*(sizes[axis] for axis in field.axes), *job.strata.shape)
+        )
         for field in job.plan.fields
     }
     return {name: x[(Ellipsis,)] if name == "_row" else x for name, x in arrays.items()}

@@ -32,18 +32,18 @@ def plan_job(record: Record, plan: Plan) -> Job:
             f"decluster= works in clock time, but {record.without_time}. "
             "Convert the dates with pd.to_datetime"
         )
-    coverage = record.coverage
+    coverage, strata = record.coverage, record.strata
     stated = request.years or request.per_year
     if request.return_period and not stated and coverage and np.isnan(coverage.step_days).all():
         raise ValueError("The time axis has a single stamp, so no length: pass years= or per_year=")
     if isinstance(record.data, Dense):
         shape = record.data.sample_shape
-        rows = [math.prod(shape)]
-        if record.strata and record.timeline:
-            in_stratum = record.strata.slots[:, record.timeline.clock.slots].sum(axis=1)
-            rows = (in_stratum * math.prod(shape[:-1])).tolist()
+        rows = [math.prod(shape)] * strata.count
+        if strata.codes is not None:
+            each = np.bincount(strata.codes + 1, minlength=len(strata.slots) + 1)[1:]
+            rows = (each * math.prod(shape[:-1])).tolist() * len(strata.durations)
     else:
-        rows = [int(np.diff(record.data.offsets).max())] * record.strata_count
+        rows = [int(np.diff(record.data.offsets).max())] * record.strata.count
     return Job(replace(plan, timed=timed), record.timeline, coverage, record.strata, tuple(rows))
 
 
@@ -60,7 +60,7 @@ def result_bytes(job: Job, record: Record, as_table: bool) -> int:
     # A table repeats each variable along the dimensions that it does not depend on.
     rows = math.prod(axis.size for axis in job.plan.axes.values())
     each = sum(np.dtype(field.dtype).itemsize for field in job.plan.fields)
-    return locations * record.strata_count * rows * each
+    return locations * record.strata.count * rows * each
 
 
 def check_size(size: int, as_table: bool) -> None:

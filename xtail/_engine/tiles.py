@@ -3,14 +3,17 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xtail._common.arrays import Array, batches
 from xtail._engine.job import Job, Maps
-from xtail._summary.batch import Batch, as_piece
+from xtail._summary.batch import Batch, as_piece, working_dtype
+from xtail._summary.reduce import find_codes
+from xtail._summary.rolling import rolled, unbroken_windows
 from xtail._summary.summary import Bar, Summary
+from xtail._time.calendars import steps_in
 
 Tile = tuple[slice, ...]
 
@@ -24,7 +27,7 @@ _FITS_PER_SLOW_TASK = 2**8
 
 def tile_cells(job: Job) -> int:
     """Return how many locations to take at once."""
-    return max(min(_WIDEST_TILE, _KEPT_PER_TILE // job.typical_depth), 1)
+    return max(min(_WIDEST_TILE, _KEPT_PER_TILE // job.summary_size[0]), 1)
 
 
 def task_cells(job: Job) -> int:
@@ -63,12 +66,12 @@ class Stretch:
 
     def rows(self) -> list[Array]:
         """Return the rows of the record that each block holds."""
-        found = []
+        found: list[Array] = []
         for extent in self.extents:
             rows = np.zeros(1, np.int64)
             for size, part in zip(self.sample_shape, extent, strict=True):
                 rows = (rows[:, None] * size + np.arange(part.start, part.stop)).ravel()
-            found.append(rows)
+            found.append(rows.astype(row_type(math.prod(self.sample_shape))))
         return found
 
 
@@ -76,9 +79,30 @@ def _matrix(block: Array, tile: Tile, rows: int) -> Array:
     """Return a tile as (row, location), as a view if possible and else with the cheaper copy."""
     sample_ndim = block.ndim - len(tile)
     view = block[(slice(None),) * sample_ndim + tile]
+    if np.ma.isMaskedArray(view):
+        view = np.ma.filled(view.astype(np.float64), np.nan)
     if tile and abs(view.strides[sample_ndim - 1]) < abs(view.strides[-1]):
         return np.moveaxis(view, range(sample_ndim), range(-sample_ndim, 0)).reshape(-1, rows).T
     return view.reshape(rows, -1)
+
+
+def row_type(rows: int) -> type:
+    """Return the narrowest type that numbers so many rows."""
+    return np.int32 if rows < 2**31 else np.int64
+
+
+def at_duration(job: Job, matrix: Array, rows: Array, duration: float, borders: Array) -> Array:
+    """Return the trailing means or sums of a (row, location) matrix. None spans one of `borders`."""
+    assert job.timeline is not None and job.coverage is not None
+    step = float(job.coverage.step_days[0]) * 86_400
+    steps = int(steps_in(duration, np.array(step)))
+    if not 0 < steps <= len(matrix):
+        return np.full(matrix.shape, np.nan, working_dtype(matrix.dtype))
+    seconds = job.timeline.seconds(rows)
+    unbroken = unbroken_windows(seconds, steps, step)
+    unbroken[np.minimum(borders[:, None] + np.arange(steps - 1), len(matrix) - 1)] = False
+    with np.errstate(all="ignore"):
+        return rolled(matrix, steps, unbroken, job.request.aggregate == "mean")
 
 
 def summarise_tile(
@@ -90,34 +114,47 @@ def summarise_tile(
     bars: Sequence[Bar | None] = (),
 ) -> list[Summary | None]:
     """Return a tile's summary for each stratum, or None where the blocks hold no row of it."""
-    rows = stretch.rows()
-    matrices = [_matrix(block, tile, own.size) for block, own in zip(blocks, rows, strict=True)]
-    summaries: list[Summary | None] = []
-    for stratum in range(len(job.rows)):
-        parts = list(zip(matrices, rows, strict=True))
-        if job.strata and job.timeline:
-            inside = [job.strata.slots[stratum][job.timeline.slots(own)] for own in rows]
-            parts = [
-                (_some_rows(m, keep), own[keep])
-                for (m, own), keep in zip(parts, inside, strict=True)
-            ]
+    rows, strata = stretch.rows(), job.strata
+    given = matrices = [_matrix(block, tile, x.size) for block, x in zip(blocks, rows, strict=True)]
+
+    def batch_of(parts: Sequence[tuple[Array, Array]]) -> Batch | None:
         filled = np.cumsum([0] + [own.size > 0 for _, own in parts])
         own_pieces = slice(int(filled[stretch.own.start]), int(filled[stretch.own.stop]))
         if own_pieces.start == own_pieces.stop:
+            return None
+        pieces = [as_piece(matrix) for matrix, own in parts if own.size]
+        every = np.concatenate([own for _, own in parts])
+        starts = np.zeros(given[0].shape[1], np.int64)
+        return Batch(pieces, own_pieces, every, starts, job.request.sign)
+
+    codes, summaries = None, list[Summary | None]()
+    if job.request.duration and (raw := batch_of(list(zip(given, rows, strict=True)))):
+        # A mean would disguise a code for missing data.
+        codes = find_codes(raw)
+    for stratum in range(strata.count):
+        if job.request.duration and strata.group(stratum) == 0:
+            whole = given[0] if len(given) == 1 else np.concatenate(given)
+            whole = at_duration(
+                job, whole, np.concatenate(rows), strata.duration(stratum), np.zeros(1, int)
+            )
+            matrices = np.split(whole, np.cumsum([x.size for x in rows])[:-1])
+        parts = list(zip(matrices, rows, strict=True))
+        if strata.codes is not None:
+            inside = [strata.holds(stratum, own) for own in rows]
+            parts = [(_some_rows(m, x), own[x]) for (m, own), x in zip(parts, inside, strict=True)]
+        if (batch := batch_of(parts)) is None:
             summaries.append(None)
             continue
-        batch = Batch(
-            pieces=[as_piece(matrix) for matrix, own in parts if own.size],
-            own=own_pieces,
-            rows=np.concatenate([own for _, own in parts]),
-            row_starts=np.zeros(matrices[0].shape[1], np.int64),
-            sign=job.request.sign,
-        )
-        summaries.append(job.summarise(batch, stratum, maps, bars[stratum] if bars else None))
+        bar, complete = bars[stratum] if bars else None, len(batch.own_places) == job.rows[stratum]
+        summary = job.summarise(batch, stratum, maps, bar, complete)
+        summaries.append(summary if codes is None else replace(summary, codes=codes))
     return summaries
 
 
 def _some_rows(matrix: Array, keep: Array) -> Array:
+    rows = np.flatnonzero(keep)
+    if not rows.size or rows[-1] - rows[0] == rows.size - 1:
+        return matrix[rows[0] : rows[-1] + 1] if rows.size else matrix[:0]
     if abs(matrix.strides[0]) < abs(matrix.strides[1]):
         return matrix.T.compress(keep, axis=1).T
     return matrix[keep]

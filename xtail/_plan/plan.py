@@ -11,11 +11,16 @@ from xtail._request.request import Request
 
 @dataclass(frozen=True)
 class Plan:
-    """`timed` tells whether the record's length is known."""
+    """A verb and a request, with what they must know of the record.
+
+    `timed` tells whether its length is known, and `annual` whether each value is a year's maximum.
+    """
 
     verb: Verb
     request: Request
     timed: bool = False
+    annual: bool = False
+    temperature: bool = False
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -28,11 +33,9 @@ class Plan:
         return result_axes(self.request)
 
     @property
-    def estimators(self) -> list[Estimator]:
-        return [estimator_for(model) for model in self.request.models]
+    def covariates(self) -> int:
+        return len(self.request.trend.covariates) if self.request.trend else 0
 
     @property
-    def needs_order(self) -> bool:
-        """Whether the order of the rows matters."""
-        request = self.request
-        return self.verb.rows or request.interval == "bootstrap" or request.decluster is not None
+    def estimators(self) -> list[Estimator]:
+        return [estimator_for(model) for model in self.request.models]

@@ -19,7 +19,7 @@ def split_variables(
     """Return the name, data in memory and options of each variable. Only several have names."""
     if isinstance(data, pd.Series | pd.DataFrame):
         record = read_table(data, options)[0]
-        check_count(math.prod(record.data.location_shape) * record.strata_count, data)
+        check_count(math.prod(record.data.location_shape) * record.strata.count, data)
         return [("", data, options)]
     dims = sample_dims(data, options)
     names = measured_variables(data, options) if isinstance(data, xr.Dataset) else []

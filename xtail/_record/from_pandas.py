@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from xtail._record.record import Dense, Ragged, Record
 from xtail._record.roles import Roles, assign_roles
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
-from xtail._time.time_axis import check_stamps, read_strata
+from xtail._time.stamps import check_stamps, describe_duplicates
+from xtail._time.strata import read_strata
 from xtail._time.timeline import Timeline
 
 
@@ -38,10 +40,23 @@ def read_table(
     clock = record.timeline.clock if record.timeline else None
     return replace(
         record,
-        strata=read_strata(roles.time_groups, clock, roles.without_time),
+        strata=read_strata(dict.fromkeys(roles.time_groups), clock, roles.without_time),
         attrs={"name": None if roles.wide else roles.values.columns[0], **data.attrs},
         without_time=roles.without_time,
+        notes=[*roles.notes, *_duplicates(record)],
     ), places
+
+
+def _duplicates(record: Record) -> list[str]:
+    data, coverage = record.data, record.coverage
+    if record.timeline is None or coverage is None or coverage.regular.all():
+        return []
+    ticks = record.timeline.clock.ticks
+    if isinstance(data, Ragged):
+        return describe_duplicates(ticks, data.offsets, data.columns[0].take)
+    return describe_duplicates(
+        ticks, coverage.starts, partial(data.array.take, axis=data.sample_ndim - 1)
+    )
 
 
 def _read_wide(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:

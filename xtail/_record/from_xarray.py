@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xtail._common.arrays import Array
 from xtail._record.decoding import as_numbers, holds_numbers
+from xtail._record.forecasts import as_one_time_axis, is_lead, overlapping_forecasts
 from xtail._record.names import as_list, unknown_name
 from xtail._record.places import GridPlaces
 from xtail._record.record import Dense, Record, Unread
 from xtail._time.clock import Clock, holds_dates, read_clock
 from xtail._time.spacing import read_coverage
-from xtail._time.time_axis import check_stamps, describe_non_time, read_strata, time_group
+from xtail._time.stamps import check_stamps, describe_duplicates, describe_non_time
+from xtail._time.strata import read_strata, time_group
 from xtail._time.timeline import Timeline
 
 _HELPER_LINKS = ("bounds", "climatology", "grid_mapping")
@@ -57,9 +60,10 @@ def _is_dated(coordinate: xr.DataArray) -> bool:
 def _dated_dims(data: xr.DataArray | xr.Dataset, time: Hashable | None) -> dict[Hashable, Hashable]:
     """Map each dimension along which dates lie to the name of those dates."""
     if time is not None:
-        if time not in data.coords or data[time].ndim != 1:
-            raise unknown_name("time", time, data.coords, "coordinate of one dimension")
-        return {data[time].dims[0]: time}
+        if time not in data.coords or not data[time].ndim:
+            known = [name for name, x in data.coords.items() if x.ndim]
+            raise unknown_name("time", time, known, "coordinate along a dimension")
+        return dict.fromkeys(data[time].dims, time)
     dated = [n for n, c in data.coords.items() if c.ndim == 1 and _is_dated(c)]
     others = {data[name].dims[0]: name for name in dated if name not in data.dims}
     return others | {name: name for name in dated if name in data.dims}
@@ -72,6 +76,8 @@ def sample_dims(data: xr.DataArray | xr.Dataset, options: Mapping[str, Any]) -> 
     for dim in dims:
         if dim not in data.dims:
             raise unknown_name("dim", dim, data.dims, "dimension")
+    if (time := options.get("time")) is not None and data[time].ndim > 1:
+        dims += [dim for dim in data[time].dims if dim not in dims]
     if dims:
         lasting = {dim for dim in dims if data[dim].dtype.kind == "m"}
         return sorted(dims, key=lambda dim: (dim in dated, dim == "time", dim in lasting))
@@ -112,9 +118,9 @@ def _read_time(
     """Return the labels along the last of `dims`, and their clock or else why there is none."""
     stamps = data[time].to_index() if time in data.dims else _labels(data[time])
     for dim in dims[:-1]:
-        # Start dates and lead times overlap, or else tile one record: they are no members.
-        if data[dim].dtype.kind == "m" or (dim in data.coords and _is_dated(data[dim])):
-            return stamps, None, f"both {dim!r} and {dims[-1]!r} measure time"
+        if is_lead(data[dim]) or (dim in data.coords and _is_dated(data[dim])):
+            why = f"both {dim!r} and {dims[-1]!r} measure time, in a way that gives no valid time"
+            return stamps, None, f"{why} (a lead time needs units, such as 'days')"
     if clock := read_clock(stamps):
         check_stamps(clock, time)
         return stamps, clock, ""
@@ -130,14 +136,21 @@ def _labels(coordinate: xr.DataArray) -> pd.Index:
     return pd.Index(coordinate.values, dtype=object if coordinate.dtype == object else None)
 
 
-def _time_groups(by: Any, time: Hashable) -> list[str]:
-    parts = [part for key in as_list(by) if (part := time_group(key, time))]
-    if len(parts) < len(as_list(by)):
-        raise ValueError(
-            f"by={by!r}: xarray input is grouped by 'time.season' or 'time.month'. "
-            "Every dimension outside dim= is kept apart already; for other groups use groupby().map"
-        )
-    return parts
+def _groups(data: xr.DataArray, by: Any, time: Hashable, dim: Hashable) -> dict[str, Array | None]:
+    keys: dict[str, Array | None] = {}
+    for key in as_list(by):
+        if part := time_group(key, time):
+            keys[part] = None
+        elif key in data.coords and data[key].dims == (dim,) and key != dim:
+            keys[str(key)] = np.asarray(data[key].values)
+        else:
+            along = [name for name, x in data.coords.items() if x.dims == (dim,) and name != dim]
+            raise ValueError(
+                f"by={key!r}: xarray input is grouped by 'time.season', 'time.month', 'time.year' "
+                f"or a coordinate along {dim!r}, of which it has {along or 'none'}. Every dimension "
+                "outside dim= is kept apart already; for other groups use groupby().map"
+            )
+    return keys
 
 
 def _arranged(variable: xr.Variable, dims: list[Hashable], rows: Mapping[Hashable, Any]) -> Any:
@@ -147,44 +160,56 @@ def _arranged(variable: xr.Variable, dims: list[Hashable], rows: Mapping[Hashabl
     return variable.isel(rows).transpose(*dims).data
 
 
-def read_data_array(
-    data: xr.DataArray, options: Mapping[str, Any], in_order: bool
-) -> tuple[Record, GridPlaces]:
-    """Return the record of a DataArray. With `in_order`, its rows are sorted by time."""
-    dims = sample_dims(data, options)
+def _in_order(clock: Clock) -> tuple[Any, Clock]:
+    """Return what sorts the rows by time, and the sorted clock."""
+    if (order := clock.order()) is None:
+        return slice(None), clock
+    backwards = np.array_equal(order, np.arange(order.size)[::-1])
+    return slice(None, None, -1) if backwards else order, clock.take(order)
+
+
+def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Record, GridPlaces]:
+    """Return the record of a DataArray, with its rows in the order of time."""
+    dims, time = sample_dims(data, options), options.get("time")
     if not data.size:
         raise ValueError(f"The data is empty: its sizes are {dict(data.sizes)}")
-    data, dims = _unstacked(as_numbers(data), dims, options.get("time"))
-    time = _dated_dims(data, options.get("time")).get(dims[-1], dims[-1])
+    data, dims, time, lanes = as_one_time_axis(as_numbers(data), dims, time)
+    data, dims = _unstacked(data, dims, time)
+    time = _dated_dims(data, time).get(dims[-1], dims[-1])
     stamps, clock, without_time = _read_time(data, dims, time)
-    timeline, coverage, rows = None, None, {}
-    if clock:
-        order, members = clock.order(), int(np.prod([data.sizes[dim] for dim in dims[:-1]]))
-        in_time = clock if order is None else clock.take(order)
-        if in_order and order is not None:
-            backwards = np.array_equal(order, np.arange(order.size)[::-1])
-            rows[dims[-1]] = slice(None, None, -1) if backwards else order
-            clock, stamps = in_time, stamps[order]
-        coverage = read_coverage(in_time, np.array([0, clock.ticks.size])).repeated(members)
+    rows: Any = slice(None)
+    timeline, coverage, notes = None, None, list[str]()
+    members = int(np.prod([data.sizes[dim] for dim in dims[:-1]]))
+    if clock and lanes is not None:
+        timeline, coverage, notes = overlapping_forecasts(clock, lanes, members)
+    elif clock:
+        rows, clock = _in_order(clock)
+        coverage = read_coverage(clock, np.array([0, clock.ticks.size])).repeated(members)
         timeline = Timeline(clock, members)
     sizes = {dim: size for dim, size in data.sizes.items() if dim not in dims}
-    read = partial(_arranged, data.variable, [*dims, *sizes], rows)
+    read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows})
     in_file = data.chunks is None and not isinstance(data.variable._data, np.ndarray)
     array = Unread(tuple(data.sizes[dim] for dim in (*dims, *sizes)), read) if in_file else read()
+    if clock and coverage and not coverage.regular.all():
+        at_hand = partial(array.take, axis=len(dims) - 1) if isinstance(array, np.ndarray) else None
+        notes += describe_duplicates(clock.ticks, coverage.starts, at_hand)
     along_sample = [name for name, c in data.coords.items() if set(c.dims) & set(dims)]
     places = GridPlaces(sizes, data.drop_vars(along_sample).coords)
     # Peaks across stations are labelled by station.
     across = not clock and (options.get("dim") is not None or "time" in places.names)
+    groups = _groups(data, options.get("by"), time, dims[-1])
+    groups = {name: x if x is None else x[rows] for name, x in groups.items()}
     record = Record(
         data=Dense(array, len(dims)),
         row_labels=[
             *((str(dim), data[dim].to_index()) for dim in dims[:-1]),
-            (str(dims[-1]) if across else "time", stamps),
+            (str(dims[-1]) if across else "time", stamps[rows]),
         ],
         timeline=timeline,
         coverage=coverage,
-        strata=read_strata(_time_groups(options.get("by"), time), clock, without_time),
+        strata=read_strata(groups, clock, without_time),
         attrs={"name": data.name, "grid_mapping": data.encoding.get("grid_mapping"), **data.attrs},
         without_time=without_time,
+        notes=notes,
     )
     return record, places

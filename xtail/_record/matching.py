@@ -84,7 +84,7 @@ def match_grid(
         if dim not in sizes:
             raise ValueError(
                 f"{name}= varies along {dim!r}, but the locations lie along "
-                f"{[x for x in sizes if x is not None]}. Give one value per location, or a list"
+                f"{list(sizes)}. Give one value per location, or a list"
             )
         if (pair := _labels_along(name, dim, given, coords, sizes[dim])) is None:
             if given.sizes[dim] != sizes[dim]:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._record.matching import match_grid, match_table
-from xtail._time.timeline import Strata
+from xtail._time.strata import Strata
 
 
 def product_index(axes: Sequence[pd.Index]) -> pd.Index:
@@ -39,16 +39,16 @@ class TablePlaces:
     def names(self) -> list[Hashable]:
         return [name for axis in self.axes if axis is not None for name in axis.names]
 
-    def align(self, name: str, given: Any, strata: Strata | None) -> Any:
+    def align(self, name: str, given: Any, strata: Strata) -> Any:
         """Return one value per stratum and location, matched by label."""
-        axes = [pd.Index(strata.labels, name=strata.name) if strata else None, *self.axes]
+        axes = [*(pd.Index(x, name=dim) for dim, x in strata.dims.items()), *self.axes]
         if all(axis is None for axis in axes):
             raise ValueError(
                 f"{name}= gives values by label, but the data is a single location. "
                 "Give a number or a list"
             )
         values = match_table(name, given, product_index([x for x in axes if x is not None]))
-        return values.reshape([1 if axis is None else len(axis) for axis in axes])
+        return values.reshape(-1, *(1 if x is None else len(x) for x in self.axes))
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,9 @@ class GridPlaces:
     def names(self) -> list[Hashable]:
         return [*self.sizes, *self.coords]
 
-    def align(self, name: str, given: Any, strata: Strata | None) -> Any:
+    def align(self, name: str, given: Any, strata: Strata) -> Any:
         """Return one value per stratum and location, matched by label. It may be a dask array."""
-        sizes = {strata.name if strata else None: len(strata.labels) if strata else 1, **self.sizes}
-        coords = dict(self.coords)
-        if strata:
-            coords[strata.name] = xr.DataArray(list(strata.labels), dims=strata.name)
-        return match_grid(name, given, sizes, coords)
+        sizes = dict(zip(strata.dims, strata.shape, strict=True)) | dict(self.sizes)
+        coords: dict[Any, Any] = {dim: xr.DataArray(x, dims=dim) for dim, x in strata.dims.items()}
+        values = match_grid(name, given, sizes, {**self.coords, **coords})
+        return values.reshape((strata.count, *self.sizes.values()))

@@ -6,7 +6,8 @@ from typing import Any
 
 from xtail._common.arrays import Array
 from xtail._time.coverage import Coverage
-from xtail._time.timeline import Strata, Timeline
+from xtail._time.strata import Strata
+from xtail._time.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,9 @@ class Record:
     row_labels: Sequence[tuple[str, Any]]
     timeline: Timeline | None = None
     coverage: Coverage | None = None
-    strata: Strata | None = None
+    strata: Strata = field(default_factory=Strata)
     attrs: Mapping[Any, Any] = field(default_factory=dict)
     # Why time is unknown, for the error that a return level then gets.
     without_time: str = ""
-
-    @property
-    def strata_count(self) -> int:
-        return len(self.strata.labels) if self.strata else 1
+    # Lines for the warning.
+    notes: Sequence[str] = ()

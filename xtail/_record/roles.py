@@ -10,9 +10,11 @@ import pandas as pd
 from xtail._record.columns import holds_measurements, is_numeric
 from xtail._record.names import as_list, unknown_name
 from xtail._time.clock import holds_dates
-from xtail._time.time_axis import describe_non_time, time_group
+from xtail._time.stamps import describe_non_time
+from xtail._time.strata import TIME_GROUPS, time_group
 
 _NAMED_LIKE_TIME = re.compile(r"date|time|year", re.IGNORECASE)
+_PART_OF_A_DATE = re.compile(r"(year|month|week|day|hour|quarter|season)s?|mon|doy", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Roles:
     along_time: bool
     along_columns: bool
     without_time: str
+    notes: list[str]
 
     @property
     def column_axis(self) -> pd.Index | None:
@@ -66,9 +69,16 @@ def assign_roles(data: pd.Series | pd.DataFrame, options: Mapping[str, Any]) -> 
     pooled = [dim for dim in dims if dim not in column_names | time_names]
     _check_one_role_each(value=as_list(value) if data.ndim == 2 else [], by=by, dim=pooled)
     along_time = bool(time_names & set(dims)) if dims else not (dated and time_name in by)
+    notes = []
     if len(levels) > 1 and time_name in levels:
         # Index levels that hold no part of the sample tell the locations apart.
-        by += [name for name in levels if name not in (time_name, *dims, *by)]
+        implied = [name for name in levels if name not in (time_name, *dims, *by)]
+        by += implied
+        if not dated and not dims and any(_PART_OF_A_DATE.fullmatch(str(x)) for x in implied):
+            notes.append(
+                f"Each label of {implied} is fitted apart. If they are parts of a date, make one "
+                f"record of them with dim={list(levels)}, or say that they are groups with by=."
+            )
     if not along_time and time_name not in by and (dated or time_name is not None):
         by += [time_name] if by or pooled else []
     if isinstance(data, pd.Series):
@@ -91,6 +101,7 @@ def assign_roles(data: pd.Series | pd.DataFrame, options: Mapping[str, Any]) -> 
         along_time=along_time,
         along_columns=bool(column_names & set(dims)),
         without_time=without_time,
+        notes=notes,
     )
 
 
@@ -133,7 +144,7 @@ def _field(frame: pd.DataFrame, argument: str, name: Hashable) -> pd.Series:
         return column
     if name not in (levels := _levels(frame)):
         known = [x for x in (*frame.columns, *levels) if x is not None]
-        known += ["time.season", "time.month"] if argument == "by" else []
+        known += [f"time.{part}" for part in TIME_GROUPS] if argument == "by" else []
         raise unknown_name(argument, name, known, "column or index level")
     return _level(frame, name)
 

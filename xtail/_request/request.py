@@ -42,6 +42,22 @@ class Declustering:
 
 
 @dataclass(frozen=True)
+class TrendForm:
+    """What moves with the covariates, and their names. A `form` of None is left to the model."""
+
+    form: Literal["shift", "scale", "rate"] | None
+    covariates: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class States:
+    """Values of the covariates, a row for each state. NaN stands for those of the last year."""
+
+    values: tuple[tuple[float, ...], ...]
+    is_sequence: bool
+
+
+@dataclass(frozen=True)
 class Request:
     """Everything that a call asks for. `path` holds the k, shares or thresholds, by `depth_by`."""
 
@@ -61,6 +77,20 @@ class Request:
     confidence: float = 0.95
     ctm_method: str = "integrated"
     seed: int = 0
+    # decluster=False, which a model that finds its own events obeys too.
+    every_value: bool = False
+    predictive: bool = False
+    layer: tuple[float, float] | None = None
+    period: Literal["mean", "annual"] | None = None
+    year_start: int = 1
+    min_valid: float = 0.9
+    duration: Numbers | None = None
+    aggregate: Literal["mean", "sum"] = "mean"
+    trend: TrendForm | None = None
+    at: States | None = None
+    # Whether a model that can take either sample takes block maxima. The record decides that.
+    on_maxima: bool = False
+    pooled: bool = False
 
     @property
     def by_rule(self) -> bool:

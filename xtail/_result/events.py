@@ -49,9 +49,7 @@ def _look_up(rows: Array, labels: Array, none: Any, stride: int) -> Array:
 def padded_labels(record: Record, rows: Any) -> dict[str, Variable]:
     """Return the labels of a grid's events, lazily if the rows are lazy."""
     assert isinstance(record.data, Dense)
-    strata = record.strata
-    dims = ("event", strata.name) if strata else ("event",)
-    rows, variables = rows if strata else rows[:, 0], {}
+    dims, variables = ("event", *record.strata.dims), {}
     for axis, (name, index) in enumerate(record.row_labels):
         labels, none = _as_numpy(index)
         stride = int(np.prod(record.data.sample_shape[axis + 1 :]))
@@ -71,9 +69,12 @@ def padded_labels(record: Record, rows: Any) -> dict[str, Variable]:
 
 def _unpadded(arrays: Mapping[str, Array], first: int, shape: tuple[int, ...]) -> list[Array]:
     """Return each event's cell, row and value. The part begins at group `first`."""
-    rows = arrays["_row"]
+    rows, values = (
+        x.reshape(len(x), shape[0], *x.shape[x.ndim + 1 - len(shape) :])
+        for x in (arrays["_row"], arrays["value"])
+    )
     event, stratum, *place = np.nonzero(rows >= 0)
-    found = [x[event, stratum, *place] for x in (rows, arrays["value"])]
+    found = [x[event, stratum, *place] for x in (rows, values)]
     if first:
         place[0] = place[0] + first
     return [np.ravel_multi_index((stratum, *place), shape), *found]
@@ -86,12 +87,12 @@ def list_events(
     places: TablePlaces,
 ) -> pd.DataFrame:
     """Return a row for each event, from the padded lists of consecutive groups of a table."""
-    shape = (record.strata_count, *record.data.location_shape)
-    firsts = np.cumsum([0] + [part["n"].shape[1] for part in parts[:-1]])
+    shape = (record.strata.count, *record.data.location_shape)
+    firsts = np.cumsum([0] + [part["n"].shape[-2] for part in parts[:-1]])
     each = [_unpadded(part, first, shape) for part, first in zip(parts, firsts, strict=True)]
     cell, rows, values = (np.concatenate(x) for x in zip(*each, strict=True))
     # The cells in the order, and with the labels, that any other result has.
-    numbers = np.arange(np.prod(shape)).reshape(shape if record.strata else shape[1:])
+    numbers = np.arange(np.prod(shape)).reshape(record.strata.shape + shape[1:])
     cells = to_frame({"cell": Variable(tuple(dimensions), numbers, {})}, dimensions, places)
     at = np.argsort(cells["cell"].to_numpy())[cell]
     order = np.argsort(at, kind="stable")

@@ -32,7 +32,7 @@ def to_frame(
 ) -> pd.DataFrame:
     """Return the result, ordered by location, then by season, then by the arguments."""
     place_axes, order = _sorted_places(places)
-    dims = sorted(coords, key=lambda dim: dim not in ("season", "month"))
+    dims = list(coords)
     axes = [*place_axes, *(pd.Index(coords[dim].values, name=dim) for dim in dims)]
     shape = [1 if axis is None else len(axis) for axis in axes]
     columns: dict[str, Any] = {}

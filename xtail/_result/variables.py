@@ -9,7 +9,7 @@ import numpy as np
 from xtail._plan.fields import Field, result_axes
 from xtail._request.request import Request
 from xtail._result.attributes import power_of, units_of, variable_attrs
-from xtail._time.timeline import Strata
+from xtail._time.strata import Strata
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,16 @@ def label_variables(
     arrays: Mapping[str, Any],
     request: Request,
     source: Mapping[str, str],
-    strata: Strata | None,
+    strata: Strata,
 ) -> dict[str, Variable]:
     """Name the axes of each array, and drop those of scalar arguments."""
     axes = result_axes(request)
     names = {key: axis.name if axis.is_dimension else None for key, axis in axes.items()}
-    names |= {"event": "event", "stratum": strata.name if strata else None}
+    names |= {"event": "event"}
     variables = {}
     for field in fields:
         if not field.name.startswith("_"):
-            dims = [names[axis] for axis in (*field.axes, "stratum")]
+            dims = [*(names[axis] for axis in field.axes), *strata.dims]
             values = arrays[field.name][(*(slice(None) if dim else 0 for dim in dims), Ellipsis)]
             attrs = variable_attrs(field, source, request)
             variables[field.name] = Variable(tuple(filter(None, dims)), values, attrs)
@@ -53,6 +53,8 @@ def label_axes(
 ) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """Return the coordinates of the new dimensions, and those of the scalar targets."""
     dimensions, scalars = {}, {}
+    for name, labels in strata.dims.items() if strata else ():
+        dimensions[name] = Variable((name,), labels, {"long_name": name}, located=False)
     for key, axis in result_axes(request).items():
         attrs = {"long_name": axis.long_name, "units": units_of(axis.unit, units, request)}
         attrs = {name: text for name, text in attrs.items() if text is not None}
@@ -61,11 +63,6 @@ def label_axes(
             dimensions[axis.name] = Variable((axis.name,), labels, attrs, located=False)
         elif axis.labels and key not in ("model", "path"):
             scalars[axis.name] = Variable((), labels[0], attrs, located=False)
-    if strata:
-        labels = np.array(strata.labels, object if strata.name == "season" else None)
-        dimensions[strata.name] = Variable(
-            (strata.name,), labels, {"long_name": strata.name}, False
-        )
     return dimensions, scalars
 
 

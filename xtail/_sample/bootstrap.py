@@ -31,15 +31,13 @@ def resample(observed: Observed, draw: Draw, fits: Array, seed: int) -> tuple[Ta
     tails, location = draw.tails.where(fits), draw.location[fits]
     top = np.ascontiguousarray(tails.top[tails.cell, : tails.k.max()])
     unit, sizes = np.full(top.shape, -1), np.zeros((fits.size, 1), np.int64)
-    summary = observed.summary
-    if summary.blocks is not None and summary.rows is not None and observed.times is not None:
-        counts = np.broadcast_to(summary.blocks, (observed.cells, summary.blocks.shape[1]))[
-            location
-        ]
+    by_month, rows, times = observed.summary.by_month, draw.dated.rows, observed.setting.times
+    if by_month is not None and rows is not None and times is not None:
+        counts = np.broadcast_to(by_month, (observed.cells, by_month.shape[1]))[location]
         month_unit, sizes = _units(counts)
         sizes[(sizes > 0).sum(axis=1) < _FEWEST_BLOCKS] = 0
-        order = np.argsort(-draw.dated[tails.cell], axis=1, kind="stable")[:, : top.shape[1]]
-        months = observed.times.blocks(np.take_along_axis(summary.rows[location], order, axis=1))
+        order = np.argsort(-draw.dated.values[tails.cell], axis=1, kind="stable")[:, : top.shape[1]]
+        months = times.months(np.take_along_axis(rows[location], order, axis=1))
         # Which of the values tied with the threshold are in the tail is arbitrary; so is their year.
         dated = (top > tails.threshold[:, None]) & sizes.any(axis=1, keepdims=True)
         unit = np.where(dated, np.take_along_axis(month_unit, months, axis=1), -1)

@@ -7,8 +7,10 @@ from typing import ClassVar
 
 from xtail._common.arrays import Array
 from xtail._request.request import Request
-from xtail._sample.observed import Observed
+from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._sample.tails import Tails
+from xtail._summary.summary import Need
+from xtail._summary.tops import Top
 
 # Arrays with an element per fit: what a saved result holds, and what the kind of sample adds.
 Fit = dict[str, Array]
@@ -18,12 +20,12 @@ Fit = dict[str, Array]
 class Draw:
     """The tails of a path, one location after another at each of its steps.
 
-    `dated` holds the values of `tails.top` in the order of the summary's rows, and `location`
-    tells each tail's place among those observed.
+    `dated` holds the values of `tails.top` in the order of the record, with a row of `rows` for
+    each location. `location` tells each tail's place among those observed.
     """
 
     tails: Tails
-    dated: Array
+    dated: Top
     location: Array
     status: Array
 
@@ -35,12 +37,12 @@ class SampleKind(ABC):
     marks: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
-    def depth(self, request: Request, n: Array, wet: Array) -> int:
-        """Return how many of the largest values to keep, of n of which at most `wet` count."""
+    def need(self, request: Request, setting: Setting, bounds: Bounds, dated: bool) -> Need:
+        """Return what the summary must hold; if `dated`, with the row of each value."""
 
     @abstractmethod
-    def draw(self, observed: Observed, request: Request, leading: Callable[[Array], Array]) -> Draw:
-        """Return the samples of a request. `leading` gives its first estimate at any k."""
+    def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
+        """Return the samples of a request. `leading` gives its first estimate from any tails."""
 
     @abstractmethod
     def screen(self, tails: Tails, request: Request) -> Array:

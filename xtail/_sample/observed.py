@@ -1,70 +1,115 @@
 """A summary made ready for drawing samples."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from xtail._common.arrays import Array
+from xtail._common.arrays import Array, of_cells
 from xtail._common.status import Status, flag, gravest
-from xtail._sample.tails import Tails
+from xtail._request.request import Numbers
 from xtail._summary.fills import find_fill
+from xtail._summary.pace import Steps
 from xtail._summary.summary import RowTimes, Summary
+from xtail._summary.tops import Top
+from xtail._time.timeline import Years
+
+
+def along(numbers: Numbers, maps: Mapping[str, Array], name: str) -> Array:
+    """Return an argument as a (value, location) matrix. Before any location is known a map is 0."""
+    return numbers.column(maps.get(name, np.zeros(1)))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is known of some locations before their values are read.
+
+    Attributes
+    ----------
+    maps
+        The arguments that have a value per location.
+    times, years, covariates
+        The time and the year of each row, and the covariates by location, year and covariate.
+    regular, step
+        Whether each time axis is regular, and its step in seconds.
+    most_seconds, most_years
+        Bounds on the time that the values can cover.
+    annual, repeats
+        Whether each value is a year's maximum; and whether many values share their stamp.
+    duration
+        The seconds over which each value is a mean or a sum.
+    temperature
+        Whether the data is known to be one.
+    """
+
+    maps: Mapping[str, Array]
+    times: RowTimes | None
+    years: Years | None
+    covariates: Array | None
+    regular: Array
+    step: Array
+    most_seconds: Array
+    most_years: Array
+    annual: bool
+    repeats: bool
+    duration: float
+    temperature: bool
+
+    def take(self, cells: slice) -> "Setting":
+        names = ("regular", "step", "most_seconds", "most_years", "covariates")
+        own = {name: of_cells(x, cells) for name in names if (x := getattr(self, name)) is not None}
+        return replace(self, maps={name: x[cells] for name, x in self.maps.items()}, **own)  # type: ignore[arg-type]
+
+
+class Bounds(NamedTuple):
+    """The most valid and positive values that each location can have, and if its lowest is 0."""
+
+    n: Array
+    positive: Array
+    dry: Array
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Some locations' summaries, with all else that is known of each.
+    """Some locations' summaries, and the time that they were observed.
 
-    `maps` holds the arguments that have a value per location. `years` counts a season as a year,
-    while `duration` is the clock time observed, in seconds. `event_step` is the step in seconds
-    of a list of events, and NaN for a regular record.
+    `years` counts a season as a year, while `seconds` is clock time. `season` marks the days of the
+    year that a location covers, and `steps` has its own steps.
     """
 
     summary: Summary
-    maps: Mapping[str, Array]
-    times: RowTimes | None = None
+    setting: Setting
+    steps: Steps
     years: Array | None = None
-    duration: Array | None = None
-    event_step: Array | None = None
+    seconds: Array | None = None
+    season: Array | None = None
+    _sorted: dict[Hashable, Array] = field(default_factory=dict)
 
     @property
     def cells(self) -> int:
         return self.summary.n.size
 
-    @cached_property
-    def top(self) -> Array:
-        return self.summary.descending()
+    def top(self, key: Hashable) -> Array:
+        """Return one of the summary's lists in float64, largest first."""
+        if key not in self._sorted:
+            self._sorted[key] = self.summary.tops[key].descending()
+        return self._sorted[key]
 
-    @cached_property
-    def seconds(self) -> Array:
-        assert self.times is not None and self.summary.rows is not None
-        return self.times.seconds(self.summary.rows)
+    def seconds_of(self, top: Top) -> Array:
+        assert self.setting.times is not None and top.rows is not None
+        return self.setting.times.seconds(top.rows)
 
     @cached_property
     def fill(self) -> Array:
-        return find_fill(self.summary.extremes, self.summary.ordinary)
+        return find_fill(self.summary.codes[:, :2], self.summary.codes[:, 2:])
 
     @cached_property
     def status(self) -> Array:
         """What is wrong with each location, whatever is fitted to it."""
         return gravest(
             flag(self.summary.n == 0, Status.no_data),
-            flag(np.isposinf(self.summary.extremes).any(axis=1), Status.infinite_value),
+            flag(np.isposinf(self.summary.codes).any(axis=1), Status.infinite_value),
             flag(~np.isnan(self.fill), Status.fill_value),
         )
-
-    def tails_of(self, k: Array) -> Tails:
-        """Return the tails of `k` values, where k is a (path, location) matrix."""
-        cell = np.broadcast_to(np.arange(self.cells), k.shape).ravel()
-        k, width = k.ravel(), self.top.shape[1]
-        below = self.top[cell, np.minimum(k, width - 1)]
-        threshold = np.where((k < width) & (below > -np.inf), below, np.nan)
-        return Tails(self.top, cell, k, threshold, self.summary.n[cell])
-
-    def tails_above(self, threshold: Array) -> Tails:
-        """Return the tails above a (path, location) matrix of thresholds."""
-        k = np.stack([(self.top > level[:, None]).sum(axis=1) for level in threshold])
-        tails = self.tails_of(k)
-        return Tails(self.top, tails.cell, tails.k, threshold.ravel(), tails.n)

@@ -1,6 +1,6 @@
 """Peaks over a threshold: k or a threshold says which, and runs may then decluster them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,16 @@ from xtail._common.status import Status, flag, gravest
 from xtail._request.request import Request
 from xtail._sample.auto_k import auto_depth, auto_k, most_peaks
 from xtail._sample.bootstrap import resample
-from xtail._sample.dependence import run_peaks
+from xtail._sample.dependence import STORMS, run_peaks, storm_depth
 from xtail._sample.kind import Draw, Fit, SampleKind
-from xtail._sample.observed import Observed
+from xtail._sample.observed import Bounds, Observed, Setting, along
 from xtail._sample.published_k import GUILLOU_HALL_DEPTH, guillou_hall_k, stable_k
-from xtail._sample.tails import Tails
+from xtail._sample.tails import Tails, tails_above, tails_of
+from xtail._summary.summary import Need
+from xtail._summary.tops import Keep
 
 
-def _share_of(share: Array | float, n: Array | int) -> Array:
+def _share_of(share: Array | float, n: Array) -> Array:
     # 0.29 * 100 is just under 29.
     return np.floor(share * n * (1 + 1e-12)).astype(np.int64)
 
@@ -77,58 +79,99 @@ class Peaks(SampleKind):
     def least_rarity(self, fit: Fit) -> Array:
         return np.log(fit["n"] / (fit["k"] + self.rank_offset))
 
-    def depth(self, request: Request, n: Array, wet: Array) -> int:
-        rows, largest = int(n.max()), max(request.path.values, default=0) if request.path else 0
-        depth = {
-            "k": int(largest) + 1,
-            "share": int(_share_of(min(abs(largest), 1), rows)) + 1,
-            "threshold": 0,
-            "auto": int(auto_depth(self._usual(n, wet)).max()),
-            "stability": self.stability_range[1] + 1,
-            "guillou-hall": GUILLOU_HALL_DEPTH,
-        }[request.depth_by]
-        return min(max(depth, self.least_depth), rows)
+    def window(self, request: Request, setting: Setting) -> float | None:
+        """Return the seconds either side within which a value must be the largest, if any."""
+        return request.window
 
-    def _usual(self, n: Array, wet: Array) -> Array:
-        return np.fmax(self.usual_k(n, wet), self.least_k)
+    def need(self, request: Request, setting: Setting, bounds: Bounds, dated: bool) -> Need:
+        window, timed = self.window(request, setting), setting.times is not None
+        by_month, floor = request.interval == "bootstrap" and timed, None
+        if request.depth_by == "threshold" and request.path:
+            floor = (request.sign * along(request.path, setting.maps, "threshold")).min(axis=0)
+        ranks = request.decluster is not None and request.decluster.rule == "auto"
+        depth = np.minimum(
+            np.maximum(self._depth(request, setting, bounds), self.least_depth), bounds.n.max()
+        )
+        rows = dated or by_month or request.by_runs or request.trend is not None
+        keeps: dict[Hashable, Keep] = {
+            window: Keep(depth.astype(np.int64), floor, window, rows, ranks)
+        }
+        if timed and not (dated or window or request.by_runs or setting.repeats or setting.annual):
+            keeps[STORMS] = Keep(storm_depth(bounds.n), dated=True, to_the_bottom=False)
+        return Need(keeps, by_month, by_year=request.trend is not None)
 
-    def _auto_k(self, observed: Observed, window: float | None) -> Array:
+    def _depth(self, request: Request, setting: Setting, bounds: Bounds) -> Array:
+        largest = max(request.path.values, default=0) if request.path else 0
+        if request.depth_by == "auto":
+            return auto_depth(
+                self._usual(request, setting, bounds, setting.most_seconds, setting.most_years)
+            )
+        if request.depth_by == "share":
+            return _share_of(largest, bounds.n) + 1
+        depths = {"stability": self.stability_range[1] + 1, "guillou-hall": GUILLOU_HALL_DEPTH}
+        return np.array([(depths | {"k": int(largest) + 1, "threshold": 0})[request.depth_by]])
+
+    def _dry(self, bounds: Bounds) -> Array:
+        """Tell where dry days are left out: they are no part of the law whose tail is sought."""
+        return (self.on_logarithms | bounds.dry) & (bounds.positive > 0)
+
+    def _wet(
+        self, request: Request, setting: Setting, bounds: Bounds, seconds: Array | None
+    ) -> Array:
+        wet = np.where(self._dry(bounds), bounds.positive, bounds.n).astype(float)
+        window = self.window(request, setting)
+        return (
+            wet if window is None or seconds is None else np.fmin(wet, most_peaks(seconds, window))
+        )
+
+    def _usual(
+        self,
+        request: Request,
+        setting: Setting,
+        bounds: Bounds,
+        seconds: Array | None,
+        years: Array | None,
+    ) -> Array:
+        wet = self._wet(request, setting, bounds, seconds)
+        return np.fmax(self.usual_k(bounds.n, wet), self.least_k)
+
+    def _k(
+        self, observed: Observed, request: Request, top: Array, leading: Callable[[Tails], Array]
+    ) -> Array:
         summary = observed.summary
-        # Dry days are no part of the law whose tail is sought.
-        dry = (self.on_logarithms | (summary.extremes[:, 1] == 0)) & (summary.positive > 0)
-        count = np.where(dry, summary.positive, summary.n).astype(float)
-        if window is not None and observed.duration is not None:
-            count = np.fmin(count, most_peaks(observed.duration, window))
-        usual, floor = self._usual(summary.n, count), np.where(dry, 0, -np.inf)
-        return auto_k(observed.top, usual, floor, self.least_k, self.anchor_rank)
-
-    def _k(self, observed: Observed, request: Request, leading: Callable[[Array], Array]) -> Array:
         if request.path is not None:
             given = request.path.column()
-            return _share_of(given, observed.summary.n) if request.depth_by == "share" else given
+            return _share_of(given, summary.n) if request.depth_by == "share" else given
         if request.depth_by == "auto":
-            return self._auto_k(observed, request.window)
+            bounds = Bounds(summary.n, summary.positive, summary.extremes[:, 1] == 0)
+            usual = self._usual(request, observed.setting, bounds, observed.seconds, observed.years)
+            floor = np.where(self._dry(bounds), 0, -np.inf)
+            return auto_k(top, usual, floor, self.least_k, self.anchor_rank)
         if request.depth_by == "stability":
-            return stable_k(observed, *self.stability_range, leading)
+            return stable_k(
+                summary.n, *self.stability_range, lambda k: leading(tails_of(top, k, summary.n))
+            )
         assert self.spacing_weights is not None
-        return guillou_hall_k(observed, self.spacing_weights)
+        return guillou_hall_k(top, summary.n, self.spacing_weights)
 
-    def draw(self, observed: Observed, request: Request, leading: Callable[[Array], Array]) -> Draw:
-        shape = (request.path_size, observed.cells)
+    def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
+        shape, n = (request.path_size, observed.cells), observed.summary.n
+        window = self.window(request, observed.setting)
+        top, dated = observed.top(window), observed.summary.tops[window]
         if request.depth_by == "threshold":
             assert request.path is not None
-            threshold = request.sign * request.path.column(observed.maps.get("threshold"))
-            tails = observed.tails_above(np.broadcast_to(threshold, shape).astype(float))
+            threshold = request.sign * along(request.path, observed.setting.maps, "threshold")
+            tails = tails_above(top, np.broadcast_to(threshold, shape).astype(float), n)
             status = flag(tails.k == 0, Status.no_exceedances)
         else:
-            tails = observed.tails_of(np.broadcast_to(self._k(observed, request, leading), shape))
+            tails = tails_of(
+                top, np.broadcast_to(self._k(observed, request, top, leading), shape), n
+            )
             status = flag(np.isnan(tails.threshold), Status.too_few)
-        location, dated = tails.cell, observed.summary.values
+        location = tails.cell
         if request.decluster is not None and request.by_runs:
             length = request.decluster.seconds if request.decluster.rule == "runs" else None
-            dated = run_peaks(observed, tails, length)
-            top = np.sort(dated, axis=1)[:, ::-1].copy()
-            k = (top > -np.inf).sum(axis=1)
+            dated, top, k = run_peaks(observed, dated, tails.threshold, length)
             tails = Tails(top, np.arange(len(top)), k, tails.threshold, tails.n)
         return Draw(tails, dated, location, gravest(observed.status[location], status))
 

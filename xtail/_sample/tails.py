@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +62,20 @@ class Tails:
     def hill(self, count: Array) -> Array:
         """Return H, the mean of log(X_i / X_{count+1}) over the `count` largest values."""
         return _log_sums(self.top, self.cell, count) / count - self.log_value(count + 1)
+
+
+def tails_of(top: Array, k: Array, n: Array) -> Tails:
+    """Return the tails of `k` values, where k is a (path, location) matrix."""
+    cell = np.broadcast_to(np.arange(len(top)), k.shape).ravel()
+    k, width = k.ravel(), top.shape[1]
+    below = top[cell, np.minimum(k, width - 1)]
+    return Tails(top, cell, k, np.where((k < width) & (below > -np.inf), below, np.nan), n[cell])
+
+
+def tails_above(top: Array, threshold: Array, n: Array) -> Tails:
+    """Return the tails above a (path, location) matrix of thresholds."""
+    k = np.stack([(top > level[:, None]).sum(axis=1) for level in threshold])
+    return replace(tails_of(top, k, n), threshold=threshold.ravel())
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A batch of series in memory, whichever way they lie there."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,28 +9,47 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from xtail._common.arrays import Array, batches
-from xtail._summary import sweeps
+from xtail._summary import sweeps, tallies
 
 # With fewer locations than this side by side, SIMD across them gains less than a copy costs.
 _FEWEST_ACROSS = 16
 _VALUES_AT_ONCE = 2**22
+_COPIED_AT_ONCE = 2**23
+_GOLDEN = 0.6180339887498949
 
 
-class Scan(NamedTuple):
-    """What the first sweep learns of each location."""
+class Counts(NamedTuple):
+    """What any sweep learns of each location."""
 
-    maxima: Array
-    lowest: Array
     valid: Array
     positive: Array
+    lowest: Array
+    highest: Array
+
+
+class Pilot(NamedTuple):
+    """The maxima of groups of sampled values, their counts, and the size of the sample."""
+
+    maxima: Array
+    valid: Array
+    positive: Array
+    size: int
 
 
 class Found(NamedTuple):
-    """The values above a cut, in the order of the record and padded with -inf."""
+    """The values above a cut, in the order of the record. Only the first `total` are set."""
 
     values: Array
     places: Array
     total: Array
+
+
+def _scattered(groups: int, each: int) -> Array:
+    """Return shares of the way along a record, by group, in step with no season or time of day."""
+    turn = np.arange(groups * each).reshape(each, groups)
+    shares = (turn + turn * _GOLDEN % 1) / turn.size
+    rotated = (turn + (np.arange(each)[:, None] ** 2 * _GOLDEN % 1 * groups).astype(int)) % groups
+    return np.take_along_axis(shares, rotated, axis=1).T.copy()
 
 
 @dataclass(frozen=True)
@@ -42,24 +61,36 @@ class Across:
     length: int
     cells: int
 
-    def scan(self, sign: np.floating, into: Scan, first: int, groups: int) -> None:
+    @property
+    def layout(self) -> tuple[Array, int, Array]:
+        """Where each series starts, its stride, and its length."""
+        return np.arange(self.cells), self.stride, np.full(self.cells, self.length)
+
+    def sample(self, sign: np.floating, shape: tuple[int, int], first: int, into: Pilot) -> None:
+        starts = (_scattered(*shape) * self.length).astype(np.int64) * self.stride
+        sweeps.sample_across(self.flat, starts, sign, into.maxima, first, into.valid, into.positive)
+
+    def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
         blank = _blank(self.cells, self.flat.dtype)
-        sweeps.scan_across(
-            self.flat, blank, self.stride, self.length, sign, into.maxima, first, groups, *into[1:]
+        sweeps.sweep_across(
+            self.flat, blank, self.stride, self.length, sign, cut, first, *into, *counts
         )
 
-    def gather(self, sign: np.floating, cells: Array, cut: Array, first: int, into: Found) -> None:
-        offset = cells - cells[0]
-        every_cut = np.full(offset[-1] + 1, np.inf, cut.dtype)
-        targets = np.zeros(every_cut.size, np.int32)
-        every_cut[offset], targets[offset] = cut, np.arange(cells.size)
-        sweeps.gather_across(
-            self.flat[cells[0] :], self.stride, self.length, sign, every_cut, targets, first, *into
+    def maxima(
+        self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
+    ) -> None:
+        blank = _blank(self.cells, self.flat.dtype)
+        tallies.maxima_across(
+            self.flat, blank, self.stride, self.length, sign, *runs, int(firsts[0]), *into
         )
+
+    def some(self, cells: Array) -> "Across":
+        copy = np.ascontiguousarray(self.by_time(cells))
+        return Across(read_only(copy, copy.size), cells.size, self.length, cells.size)
 
     def tally(self, labels: Array, label_starts: Array, size: int) -> Array:
         counts = np.zeros((size, self.cells), np.int32)
-        sweeps.tally_across(self.flat, self.stride, labels[: self.length], counts)
+        tallies.tally_across(self.flat, self.stride, labels[: self.length], counts)
         return counts.T
 
     def by_time(self, cells: Array) -> Array:
@@ -85,19 +116,31 @@ class Along:
     def length(self) -> int:
         return int(self.lengths.max())
 
-    def scan(self, sign: np.floating, into: Scan, first: int, groups: int) -> None:
-        blank = _blank(groups, self.flat.dtype)
-        sweeps.scan_along(
-            self.flat, blank, self.starts, self.lengths, sign, into.maxima, first, groups, *into[1:]
+    @property
+    def layout(self) -> tuple[Array, int, Array]:
+        """Where each series starts, its stride, and its length."""
+        return self.starts, 1, self.lengths
+
+    def sample(self, sign: np.floating, shape: tuple[int, int], first: int, into: Pilot) -> None:
+        shares = _scattered(shape[0] // sweeps.RUN, shape[1])
+        sweeps.sample_along(
+            self.flat, self.starts, self.lengths, shares, sign, into.maxima, first, *into[1:3]
         )
 
-    def gather(self, sign: np.floating, cells: Array, cut: Array, first: int, into: Found) -> None:
-        starts, lengths = self.starts[cells], self.lengths[cells]
-        sweeps.gather_along(self.flat, starts, lengths, sign, cut, first, *into)
+    def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
+        sweeps.sweep_along(self.flat, self.starts, self.lengths, sign, cut, first, *into, *counts)
+
+    def maxima(
+        self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
+    ) -> None:
+        tallies.maxima_along(self.flat, self.starts, self.lengths, sign, *runs, firsts, *into)
+
+    def some(self, cells: Array) -> "Along":
+        return Along(self.flat, self.starts[cells], self.lengths[cells])
 
     def tally(self, labels: Array, label_starts: Array, size: int) -> Array:
         counts = np.zeros((self.cells, size), np.int32)
-        sweeps.tally_along(self.flat, self.starts, self.lengths, labels, label_starts, counts)
+        tallies.tally_along(self.flat, self.starts, self.lengths, labels, label_starts, counts)
         return counts
 
     def by_time(self, cells: Array) -> Array:
@@ -128,8 +171,6 @@ def _blank(size: int, dtype: np.dtype) -> Array:
 
 def as_piece(matrix: Array) -> Piece:
     """Wrap a (time, location) matrix, copying it only if neither axis is contiguous."""
-    if np.ma.isMaskedArray(matrix):
-        matrix = np.ma.filled(matrix.astype(np.float64), np.nan)
     dtype = working_dtype(matrix.dtype)
     if matrix.dtype != dtype or not matrix.flags.aligned:
         matrix = matrix.astype(dtype)
@@ -186,46 +227,73 @@ class Batch:
     @cached_property
     def shares_rows(self) -> bool:
         """Whether all the locations have the same rows, as a grid's do."""
-        return not self.row_starts.any() and bool((self.lengths == len(self.own_places)).all())
+        same = (self.lengths == len(self.own_places)).all() and len(self.own_places) > 0
+        return bool(same) and not self.row_starts.any()
 
-    def scan(self, groups: int) -> Scan:
-        """Deal the rows into about `groups` groups, and sweep them once."""
-        pieces, length = self.pieces[self.own], len(self.own_places)
-        shares = [max(min(-(-groups * p.length // max(length, 1)), p.length), 1) for p in pieces]
-        scan = Scan(
-            np.empty((self.cells, sum(shares)), self.dtype),
-            np.full(self.cells, np.inf, self.dtype),
-            np.zeros(self.cells, np.int32),
-            np.zeros(self.cells, np.int32),
-        )
-        first = 0
-        for piece, share in zip(pieces, shares, strict=True):
-            piece.scan(self.dtype.type(self.sign), scan, first, share)
-            first += share
-        return scan
+    @cached_property
+    def has_margins(self) -> bool:
+        return len(self.own_places) < self._firsts[-1]
 
-    def gather(self, cells: Array, cut: Array, width: int, with_places: bool) -> Found:
-        """Collect the values above `cut`. They are incomplete where the total passes `width`."""
-        shape = (cells.size, width + 1)
-        found = Found(
-            np.full(shape, -np.inf, self.dtype),
-            np.zeros(shape if with_places else (0, 0), np.int32),
-            np.zeros(cells.size, np.int64),
-        )
-        for piece, first in zip(self.pieces, self._firsts, strict=False):
-            piece.gather(self.dtype.type(self.sign), cells, cut, first, found)
-        return found
+    def own_pieces(self) -> Iterator[tuple[Piece, int]]:
+        """Yield each piece of the batch itself, with its first place."""
+        return zip(self.pieces[self.own], self._firsts[self.own], strict=True)
 
-    def rows_at(self, cells: Array, places: Array) -> Array:
+    def some(self, cells: Array) -> Iterator[tuple[Array, "Batch"]]:
+        """Yield some of the locations as batches of their own."""
+        if cells.size == self.cells:
+            yield cells, self
+            return
+        for part in batches(cells.size, max(_COPIED_AT_ONCE // max(self._firsts[-1], 1), 16)):
+            pieces = [piece.some(cells[part]) for piece in self.pieces]
+            yield cells[part], replace(self, pieces=pieces, row_starts=self.row_starts[cells[part]])
+
+    def _no_counts(self) -> Counts:
+        zeros, far = np.zeros((2, self.cells), np.int32), np.full(self.cells, np.inf, self.dtype)
+        return Counts(zeros[0], zeros[1], far, -far)
+
+    def pilot(self, groups: int, each: int) -> Pilot:
+        """Deal a sample of the rows into about `groups` groups of `each`, an even number."""
+        unit = sweeps.RUN if any(isinstance(x, Along) for x in self.pieces) else 1
+        share = groups / unit / len(self.own_places)
+        sizes = [max(round(share * x.length), 1) * unit for x in self.pieces[self.own]]
+        maxima = np.empty((self.cells, sum(sizes)), self.dtype)
+        pilot, first = Pilot(maxima, *self._no_counts()[:2], sum(sizes) * each), 0
+        for piece, size in zip(self.pieces[self.own], sizes, strict=True):
+            piece.sample(self.dtype.type(self.sign), (size, each), first, pilot)
+            first += size
+        return pilot
+
+    def sweep(self, cut: Array, width: int) -> tuple[Counts, Found]:
+        """Count, and collect what is above `cut`: all of it where the total is within `width`."""
+        # An odd number of cache lines a row, so that the rows' ends do not evict one another.
+        shape, counts = (self.cells, (width // 16 + 1 | 1) * 16), self._no_counts()
+        values, places = np.empty(shape, self.dtype), np.empty(shape, np.int32)
+        found = Found(values, places, np.zeros(self.cells, np.int32))
+        for i, (piece, first) in enumerate(zip(self.pieces, self._firsts, strict=False)):
+            own = counts if self.own.start <= i < self.own.stop else self._no_counts()
+            piece.sweep(self.dtype.type(self.sign), cut, first, found, own)
+        return counts, found
+
+    def maxima(self, labels: Array, size: int) -> tuple[Counts, Array]:
+        """Count, and return the maximum of each label; `labels` runs parallel to `rows`."""
+        borders = np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, labels.size]
+        runs, counts = (labels, np.repeat(borders[1:], np.diff(borders))), self._no_counts()
+        maxima = np.full((size, self.cells), -np.inf, self.dtype)
+        for piece, first in self.own_pieces():
+            sign = self.dtype.type(self.sign)
+            piece.maxima(sign, runs, self.row_starts + first, maxima, *counts[:3])
+        return counts._replace(highest=maxima.max(axis=0)), maxima.T.copy()
+
+    def rows_at(self, places: Array) -> Array:
         """Translate places into rows of the whole record."""
         if self.row_starts.any():
-            places = self.row_starts[cells, None] + places
+            places = self.row_starts[:, None] + places
         return self.rows.take(places, mode="clip")
 
     def tally(self, labels: Array, size: int) -> Array:
         """Count each location's valid values by label; `labels` runs parallel to `rows`."""
         counts = np.zeros((self.cells, size), np.int32)
-        for piece, first in zip(self.pieces[self.own], self._firsts[self.own], strict=True):
+        for piece, first in self.own_pieces():
             counts += piece.tally(labels[first:], self.row_starts, size)
         return counts
 
@@ -241,3 +309,10 @@ class Batch:
         for part in batches(cells.size, _VALUES_AT_ONCE // max(len(self.own_places), 1)):
             values = [piece.by_time(cells[part]).T for piece in self.pieces[self.own]]
             yield cells[part], np.concatenate(values, axis=1) * self.sign
+
+
+def empty_batch(cells: int) -> Batch:
+    """Return a batch without any row."""
+    none = np.zeros(cells, np.int64)
+    piece = Along(read_only(np.zeros(1), 1), none, none)
+    return Batch([piece], slice(0, 1), np.zeros(1, np.int64), none, 1)

@@ -1,108 +1,76 @@
-"""Find a batch's largest values without sorting it.
+"""Guess from a sample a cut that leaves each location a few more values than it needs.
 
-Deal a location's values into groups. The d-th largest of the groups' maxima is a safe cut: at
-least d values reach it, and with 2d groups only about 1.4d do. A second sweep collects those.
+The sampled values are dealt into groups, and the cut is one of the groups' maxima. A location
+whose guess turns out too high is swept again, so a guess affects the speed and never the result.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from xtail._common.arrays import Array, batches, partition_rows, widen
-from xtail._summary.batch import Batch, Found
-from xtail._summary.summary import Need, largest
+from xtail._common.arrays import Array
+from xtail._summary.batch import Batch, Pilot
 
-_FOUND_AT_ONCE = 2**21
-
-# What was kept of some locations: their values, and their places if rows are needed.
-Kept = list[tuple[Array, tuple[Array, ...]]]
-
-
-def safe_cut(maxima: Array, depth: int) -> Array:
-    """Return a level that at least `depth` values reach, or -inf."""
-    column = maxima.shape[1] - depth
-    if depth == 0 or column < 0:
-        return np.full(len(maxima), np.inf if depth == 0 else -np.inf, maxima.dtype)
-    partition_rows(maxima, column)
-    return maxima[:, column].copy()
+_SAMPLED_SHARE = 1 / 8
+# More sampled values above the cut than this hardly make it more precise.
+_ENOUGH_HITS = 150
+_SAFETY = 2.9
+_SHORTEST_SAMPLED = 256
 
 
-def down_to_floor(cut: Array, floor: Array | None) -> Array:
-    """Lower the cut to the floor, rounding down where the data's precision is coarser."""
-    if floor is None:
-        return cut
-    rounded = floor.astype(cut.dtype)
-    return np.fmin(cut, np.where(rounded > floor, np.nextafter(rounded, -np.inf), rounded))
+class Guess(NamedTuple):
+    """Each location's cut, and about the most values that any has above it."""
+
+    cut: Array
+    width: int
 
 
-def expected_width(maxima: Array, cut: Array, length: int) -> int:
-    """Guess how many values lie above the cuts, from how many groups of some locations do."""
-    sample = slice(None, None, max(len(cut) // 32, 1))
-    groups = maxima.shape[1]
-    hits = min(int((maxima[sample] > cut[sample, None]).sum(axis=1).max()), groups - 0.5)
-    expected = -groups * np.log1p(-hits / groups)
-    return int(min(1.1 * expected + 4 * np.sqrt(expected) + 8, max(length, 1)))
+def _with_margin(hits: Array | float) -> Array:
+    return hits + _SAFETY * np.sqrt(hits) + 2
 
 
-def collect(
-    batch: Batch, cells: Array, cut: Array, width: int, with_places: bool
-) -> Iterator[tuple[Array, Found]]:
-    """Yield the values above the cuts. Locations that overflow `width` are swept again."""
-    found = batch.gather(cells, cut, width, with_places)
-    over = found.total > width
-    if not over.any():
-        yield cells, found
-        return
-    if not over.all():
-        yield cells[~over], Found(*(x[~over] if x.size else x for x in found))
-    cells, cut, count = cells[over], cut[over], found.total[over]
-    for part in batches(cells.size, _FOUND_AT_ONCE // int(count.max())):
-        yield cells[part], batch.gather(cells[part], cut[part], int(count[part].max()), with_places)
+def take_pilot(batch: Batch, reach: float) -> Pilot | None:
+    """Return a sample that suits lists of up to `reach` values, unless most values are wanted."""
+    length = len(batch.own_places)
+    if length < max(_SHORTEST_SAMPLED, 2.5 * reach):
+        return None
+    share = min(_SAMPLED_SHARE, _ENOUGH_HITS / max(reach, 1))
+    groups = int(1.7 * _with_margin(share * reach)) // 32 * 32 + 32
+    return batch.pilot(groups, max(2 * round(share * length / groups / 2), 2))
 
 
-def assemble(parts: Kept, cells: int) -> tuple[Array, ...]:
-    """Join what was kept of several sets of locations. Later parts overwrite earlier ones."""
-    if len(parts) == 1:
-        return parts[0][1]
-    width = max(kept[0].shape[1] for _, kept in parts)
-    joined = tuple(np.empty((cells, width), x.dtype) for x in parts[0][1])
-    for own, kept in parts:
-        for whole, part, fill in zip(joined, kept, (-np.inf, 0), strict=False):
-            whole[own] = widen(part, width, fill)
-    return joined
+def estimated_counts(batch: Batch, pilot: Pilot) -> tuple[Array, Array]:
+    """Return about how many values of each location are valid, and how many positive."""
+    scale = batch.lengths / pilot.size
+    return pilot.valid * scale, pilot.positive * scale
 
 
-def largest_values(
-    batch: Batch, need: Need, floor: Array | None, maxima: Array
-) -> tuple[Array, ...]:
-    """Return the largest values, given the maxima of the groups."""
-    reached = safe_cut(maxima, need.depth)
-    # Values tied with the cut need not be collected, unless their rows are wanted.
-    cut = down_to_floor(np.nextafter(reached, -np.inf) if need.rows else reached, floor)
-    width = max(expected_width(maxima, cut, len(batch.own_places)), need.depth)
-    parts: Kept = []
-    for cells, found in collect(batch, np.arange(batch.cells), cut, width, need.rows):
-        own_floor = None if floor is None else floor[cells]
-        if need.rows:
-            kept = largest(found.values, need.depth, own_floor, found.places)
-        else:
-            values = widen(found.values, need.depth, -np.inf)
-            short = np.flatnonzero(found.total < need.depth)
-            head = values[short, : need.depth]
-            values[short, : need.depth] = np.maximum(head, reached[cells[short], None])
-            kept = largest(values, need.depth, own_floor)
-        parts.append((cells, kept))
-    return assemble(parts, batch.cells)
+def round_down(level: Array, dtype: np.dtype) -> Array:
+    """Return a cut in the data's precision that loses no value above `level`."""
+    rounded = level.astype(dtype)
+    return np.where(rounded > level, np.nextafter(rounded, -np.inf), rounded)
 
 
-def values_above(batch: Batch, need: Need, cut: Array, width: int) -> tuple[Array, ...]:
-    """Return the values above a known cut, of which there are about `width` at most."""
-    parts: Kept = []
-    for cells, found in collect(batch, np.arange(batch.cells), cut, width, need.rows):
-        filled = slice(max(int(found.total.max()), 1))
-        kept = (found.values, found.places) if need.rows else (found.values,)
-        values, *alongside = (x[:, filled] for x in kept)
-        if values.shape[1] > need.depth:
-            values, *alongside = largest(values, need.depth, None, *alongside)
-        parts.append((cells, (values, *alongside)))
-    return assemble(parts, batch.cells)
+def guess_cut(
+    batch: Batch, pilot: Pilot | None, reach: Array, floor: Array, bar: Array, ties: bool
+) -> Guess:
+    """Return cuts that `reach` values should pass, at most `floor` but at least `bar`.
+
+    Without `ties`, a level that most of the sample ties with, such as zero, is left out.
+    """
+    length = len(batch.rows) if batch.shares_rows else len(batch.own_places)
+    if pilot is None:
+        return Guess(round_down(bar, batch.dtype), length)
+    maxima, groups = pilot.maxima, pilot.maxima.shape[1]
+    maxima.sort(axis=1)
+    hits = _with_margin(reach * pilot.size / np.maximum(batch.lengths, 1))
+    rank = np.ceil(-groups * np.expm1(-hits / groups)).astype(np.int64)
+    level = maxima[np.arange(batch.cells), np.maximum(groups - rank, 0)]
+    massive = (level == maxima[:, groups // 8]) & (level > -np.inf) & (not ties)
+    level = np.where(massive, level, np.nextafter(level, -np.inf))
+    level = np.where((rank < groups) | massive, level, -np.inf)
+    cut = round_down(np.maximum(np.fmin(level, floor), bar), batch.dtype)
+    some = slice(None, None, max(batch.cells // 32, 1))
+    passed = np.quantile((maxima[some] > cut[some, None]).mean(axis=1), 0.9)
+    hits = _with_margin(-groups * np.log1p(-min(passed, 1 - 1e-9)) + 1)
+    return Guess(cut, min(int(1.2 * hits * len(batch.own_places) / pilot.size), length))

@@ -94,22 +94,3 @@ def every_window_peak(
                 best[cell] = np.float32(-np.inf) if beaten else best[cell]
         start = end
     return values, places
-
-
-@kernel
-def keep_run_peaks(values: Array, seconds: Array, threshold: Array, run_length: Array) -> Array:
-    """Keep the largest of each run of exceedances; a longer gap than `run_length` ends a run."""
-    peaks = np.full(values.shape, -np.inf)
-    for cell in range(values.shape[0]):
-        best, last = -1, -np.inf
-        for column in range(values.shape[1]):
-            value = values[cell, column]
-            if value > threshold[cell]:
-                if best < 0 or seconds[cell, column] - last > run_length[cell] + _SLACK:
-                    best = column
-                elif value > values[cell, best]:
-                    peaks[cell, best] = -np.inf
-                    best = column
-                peaks[cell, best] = values[cell, best]
-                last = seconds[cell, column]
-    return peaks

@@ -1,132 +1,230 @@
-"""Reduce a batch to its summary."""
+"""Find a batch's largest values in one sweep, without sorting it."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from bisect import bisect_left
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
-from xtail._common.arrays import Array
-from xtail._summary.batch import Batch, Scan
-from xtail._summary.cuts import assemble, expected_width, largest_values, values_above
-from xtail._summary.fills import looks_like_code
-from xtail._summary.peaks import PeakSearch
-from xtail._summary.summary import Bar, Need, RowTimes, Summary, largest
+from xtail._common.arrays import Array, batches, widen
+from xtail._common.compiled import kernel
+from xtail._summary.batch import Batch, Counts, Found, Pilot
+from xtail._summary.cuts import Guess, estimated_counts, guess_cut, round_down, take_pilot
+from xtail._summary.events import every_window_peak, keep_window_peaks, window_rows
+from xtail._summary.tops import Keep, Top, assemble, in_order
 
-YEAR_SLOTS = 366
-_FEWEST_GROUPS = 256
-_FEWEST_GROUPS_OVER_BAR = 24
+# Beyond this share of the values, it is cheaper to find every peak than to collect candidates.
+_MOST_CANDIDATES = 0.15
+_SCOUTS = 16
+_COPIED_AT_ONCE = 2**21
+_FOUND_AT_ONCE = 2**24
 
-DepthRule = Callable[[Array, Array], int]
+Keeps = Mapping[Hashable, Keep]
+# Lists whose `rows` are still places of the batch.
+Tops = dict[Hashable, Top]
+# The lists to keep, given the counts of valid and of positive values, and which are never below 0.
+KeepRule = Callable[[Array, Array, Array], Keeps]
 
 
-def summarise(
-    batch: Batch,
-    need: Need,
-    floor: Array | None,
-    times: RowTimes | None,
-    bar: Bar | None = None,
-    depth_for: DepthRule | None = None,
-) -> Summary:
-    """Return the summary of a batch. It keeps all values above `floor`, if that is given.
+@kernel
+def _pad(values: Array, total: Array, padded: Array) -> None:
+    for cell in range(values.shape[0]):
+        row, out, size = values[cell], padded[cell], min(total[cell], padded.shape[1])
+        for column in range(size):
+            out[column] = row[column]
+        rest, spare = out[size:], row[size : out.size]
+        for column in range(rest.size):
+            rest[column] = spare[column] = -np.inf
 
-    Values that do not pass the `bar` of an earlier stretch may be left out. `depth_for` may lower
-    the depth, given the counts of valid values and of those that are not dry.
+
+@dataclass(frozen=True)
+class Search:
+    """The search of one batch. Its places lie at `seconds`, where a list has a window.
+
+    Values at or below `bar` are not wanted. `per_peak` is how many values to collect for a peak.
     """
-    seconds = None if need.window is None or times is None else times.seconds(batch.rows)
-    selected = bar and _over_bar(batch, need, seconds, bar)
-    scan, kept = selected or _afresh(batch, need, seconds, floor, depth_for)
-    extremes = np.stack([scan.maxima.max(axis=1), -scan.lowest], axis=1).astype(np.float64)
-    summary = Summary(
-        values=kept[0],
-        n=scan.valid.astype(np.int64),
-        length=batch.lengths,
-        positive=scan.positive.astype(np.int64),
-        extremes=extremes,
-        ordinary=_ordinary_extremes(batch, extremes),
-    )
-    if need.rows:
-        summary = replace(summary, rows=batch.rows_at(np.arange(batch.cells), kept[1]))
-    if need.ranks:
-        summary = replace(summary, ranks=_ranks(batch, summary, kept[1]))
-    if need.seasons and times is not None:
-        summary = replace(summary, seasons=_tally(batch, summary, times.slots, YEAR_SLOTS))
-    if need.blocks and times is not None:
-        summary = replace(summary, blocks=_tally(batch, summary, times.blocks, times.block_count))
-    return summary
+
+    batch: Batch
+    seconds: Array | None
+    bar: Array
+    per_peak: Array
+
+    def start(self, rule: KeepRule, rows_before: int) -> tuple[Counts, Tops]:
+        """Return the counts and the lists. `rows_before` is how many rows set the bar."""
+        batch, length = self.batch, len(self.batch.own_places)
+        keeps = rule(batch.lengths, batch.lengths, np.zeros(1, bool))
+        if rows_before > length / 2 and (self.bar > -np.inf).mean() > 0.5 and not _floors(keeps):
+            passing = 2 * float(self._reach(keeps).max()) * length / rows_before
+            guess = Guess(round_down(self.bar, batch.dtype), int(min(passing + 64, length)))
+            return self._sweep(guess, rule)
+        search = self._scouted(keeps)
+        pilot = take_pilot(batch, float(search._reach(keeps).max()))
+        if pilot is not None:
+            valid, positive = estimated_counts(batch, pilot)
+            keeps = rule(valid, positive, positive < 0.95 * valid)
+        return search._sweep(search._guess(keeps, pilot), rule)
+
+    def _scouted(self, keeps: Keeps) -> "Search":
+        """Learn from a few locations how many values a storm has, to spare the rest a sweep."""
+        windows = {key: x for key, x in keeps.items() if x.window is not None and x.depth.any()}
+        if self.batch.cells < 8 * _SCOUTS or not windows:
+            return self
+        cells = np.arange(_SCOUTS)
+        _, batch = next(self.batch.some(cells))
+        search = replace(self, batch=batch, bar=self.bar[cells], per_peak=self.per_peak[cells])
+        windows = {key: replace(x.take(cells), dated=False) for key, x in windows.items()}
+        series, needed = batch.by_time(cells), [1.0]
+        for top in search.again(windows).values():
+            least = top.values.min(axis=1)
+            reached = np.where(least > -np.inf, (series >= least).sum(axis=0), 0)
+            needed.append(np.quantile(reached, 0.8) / top.values.shape[1])
+        return replace(self, per_peak=np.full(self.batch.cells, max(needed)))
+
+    def _is_dense(self, keep: Keep) -> bool:
+        candidates = keep.depth.max() * self.per_peak.max()
+        deep = candidates > _MOST_CANDIDATES * len(self.batch.own_places)
+        return keep.window is not None and self.batch.shares_rows and deep and not self._barred
+
+    @cached_property
+    def _barred(self) -> bool:
+        return bool((self.bar > -np.inf).all())
+
+    def _reach(self, keeps: Keeps) -> Array:
+        swept = (x for x in keeps.values() if not self._is_dense(x))
+        each = (x.depth * (1 if x.window is None else self.per_peak) for x in swept)
+        return reduce(np.maximum, each, np.zeros(self.batch.cells))
+
+    def _guess(self, keeps: Keeps, pilot: Pilot | None, deeper: float = 1) -> Guess:
+        swept = {key: x for key, x in keeps.items() if not self._is_dense(x)}
+        if not swept:
+            return Guess(np.full(self.batch.cells, np.inf, self.batch.dtype), 0)
+        floor = reduce(np.fmin, _floors(swept), np.full(self.batch.cells, np.inf))
+        # A plain list is filled up with its lowest value; any other needs those ties' own rows.
+        ties = any(x.to_the_bottom and (x.dated or x.window is not None) for x in swept.values())
+        return guess_cut(self.batch, pilot, deeper * self._reach(swept), floor, self.bar, ties)
+
+    def again(self, keeps: Keeps, deeper: float = 1) -> Tops:
+        """Return lists whose depth is known, from a cut that is `deeper` than they seem to need."""
+        pilot = take_pilot(self.batch, deeper * float(self._reach(keeps).max()))
+        return self._sweep(self._guess(keeps, pilot, deeper), lambda *_: keeps, deeper)[1]
+
+    def _sweep(self, guess: Guess, rule: KeepRule, deeper: float = 0.5) -> tuple[Counts, Tops]:
+        batch, everywhere = self.batch, np.arange(self.batch.cells)
+        if batch.cells * guess.width > _FOUND_AT_ONCE and batch.cells > 1:
+            return self._in_halves(guess, rule, deeper)
+        counts, found = batch.sweep(guess.cut, guess.width)
+        over = found.total >= found.values.shape[1]
+        if over.any() and deeper >= 1:
+            # The cut is right, and only the room was too small.
+            return self._sweep(Guess(guess.cut, int(found.total.max())), rule, deeper)
+        keeps = rule(counts.valid, counts.positive, counts.lowest == 0)
+        tops, short = _Candidates(self, counts, found, guess.cut).lists(keeps)
+        parts = {key: [(everywhere, top)] for key, top in tops.items()}
+        # Where the values were too many, the next cut need not be deeper.
+        for cells, depth in ((short & ~over, 3 * deeper), (over, 1)):
+            for own, some in batch.some(np.flatnonzero(cells)):
+                search = replace(self, batch=some, bar=self.bar[own], per_peak=self.per_peak[own])
+                wanted = {key: keeps[key].take(own) for key in tops}
+                for key, top in search.again(wanted, depth).items():
+                    parts[key].append((own, top))
+        tops = {key: assemble(x, batch.cells) for key, x in parts.items()}
+        return counts, tops | {key: self._of_all(x) for key, x in keeps.items() if key not in tops}
+
+    def _in_halves(self, guess: Guess, rule: KeepRule, deeper: float) -> tuple[Counts, Tops]:
+        batch, parts = self.batch, []
+        counts = batch.sweep(np.full(batch.cells, np.inf, batch.dtype), 0)[0]
+        keeps = rule(counts.valid, counts.positive, counts.lowest == 0)
+        for half in np.array_split(np.arange(batch.cells), 2):
+            for own, some in batch.some(half):
+                search = replace(self, batch=some, bar=self.bar[own], per_peak=self.per_peak[own])
+                wanted = {key: x.take(own) for key, x in keeps.items()}
+                part = Guess(guess.cut[own], guess.width)
+                parts.append((own, search._sweep(part, lambda *_, x=wanted: x, deeper)[1]))  # type: ignore[misc]
+        return counts, {x: assemble([(own, y[x]) for own, y in parts], batch.cells) for x in keeps}
+
+    def _of_all(self, keep: Keep) -> Top:
+        """Return the largest of every peak that the locations have."""
+        assert self.seconds is not None and keep.window is not None
+        batch, own, parts = self.batch, self.batch.own_places, []
+        earliest, latest = window_rows(self.seconds, keep.window)
+        for part in batches(batch.cells, max(_COPIED_AT_ONCE // self.seconds.size, 32)):
+            cells = np.arange(part.start, part.stop)
+            found = every_window_peak(batch.by_time(cells), earliest, latest, own.start, own.stop)
+            parts.append((cells, _largest(found[0].T.copy(), found[1].T, keep.take(cells))))
+        return assemble(parts, batch.cells)
 
 
-def _afresh(
-    batch: Batch,
-    need: Need,
-    seconds: Array | None,
-    floor: Array | None,
-    depth_for: DepthRule | None,
-) -> tuple[Scan, tuple[Array, ...]]:
-    length = len(batch.own_places)
-    # A short stretch is hardly reduced: one value a group makes the first sweep a transposition.
-    whole = not need.rows and seconds is None and length <= 4 * need.depth
-    groups = length if whole else max(2 * need.depth, _FEWEST_GROUPS)
-    if seconds is not None:
-        # Peaks lie deeper, by an amount not yet known: spare groups often save a second scan.
-        deep = depth_for is None and PeakSearch(batch, need, floor, seconds).is_deep(need.depth)
-        groups = _FEWEST_GROUPS_OVER_BAR if deep else max(4 * need.depth, _FEWEST_GROUPS)
-    scan = batch.scan(groups)
-    if depth_for is not None:
-        dry = (scan.lowest == 0) & (scan.positive > 0)
-        enough = depth_for(scan.valid, np.where(dry, scan.positive, scan.valid))
-        need = replace(need, depth=min(need.depth, max(enough, 1)))
-    if whole:
-        return scan, largest(scan.maxima, need.depth, floor)
-    if seconds is None:
-        return scan, largest_values(batch, need, floor, scan.maxima)
-    return scan, PeakSearch(batch, need, floor, seconds).largest(scan.maxima)
+def _floors(keeps: Keeps) -> list[Array]:
+    return [x.floor for x in keeps.values() if x.floor is not None]
 
 
-def _over_bar(
-    batch: Batch, need: Need, seconds: Array | None, bar: Bar
-) -> tuple[Scan, tuple[Array, ...]] | None:
-    """Collect what passes the bar, unless that is far more than usual, as under a trend."""
-    length, cut = len(batch.own_places), bar.level.astype(batch.dtype)
-    usual = need.depth * length // bar.rows
-    search = None if seconds is None else PeakSearch(batch, need, None, seconds)
-    if usual > 1.1 * need.depth or (search and search.is_deep(usual)):
-        return None
-    scan = batch.scan(usual + _FEWEST_GROUPS_OVER_BAR)
-    width = expected_width(scan.maxima, cut, length)
-    if (scan.maxima > cut[:, None]).mean() > 0.95 or (search and search.is_deep(width / 3)):
-        return None
-    if search is None:
-        return scan, values_above(batch, need, cut, width)
-    return scan, assemble(search.above(np.arange(batch.cells), cut, width)[0], batch.cells)
+def _largest(values: Array, places: Array, keep: Keep, ordered: Array | None = None) -> Top:
+    ordered = np.sort(values, axis=1) if ordered is None else ordered
+    # The first column that is not all padding.
+    filled = ordered.shape[1] - bisect_left(ordered.T, True, key=lambda x: x.max() > -np.inf)
+    sizes = np.minimum(keep.sizes(ordered), filled)
+    if keep.dated:
+        return Top(*in_order(values, places, sizes, ordered))
+    return Top(ordered[:, -max(int(sizes.max()), 1) :].copy(), ascending=True)
 
 
-def _ordinary_extremes(batch: Batch, extremes: Array) -> Array:
-    ordinary = extremes.copy()
-    doubtful = (looks_like_code(extremes) & (extremes > -np.inf)).any(axis=1)
-    for cells, series in batch.whole_series(np.flatnonzero(doubtful)):
-        plain = ~looks_like_code(series) & ~np.isnan(series)
-        for column, sign in enumerate((1, -1)):
-            ordinary[cells, column] = (sign * series).max(axis=1, where=plain, initial=-np.inf)
-    return ordinary
+@dataclass(frozen=True)
+class _Candidates:
+    """What a sweep found above the cuts."""
 
+    search: Search
+    counts: Counts
+    found: Found
+    cut: Array
 
-def _gappy(summary: Summary) -> Array:
-    return (summary.n > 0) & (summary.n < summary.length)
+    def lists(self, keeps: Keeps) -> tuple[Tops, Array]:
+        """Return the lists, and the locations where one of them may lack values."""
+        search, counts, (values, places, total) = self.search, self.counts, self.found
+        total = np.where(total < values.shape[1], total, 0)
+        ordered = np.empty((len(values), max(int(total.max()), 1)), values.dtype)
+        _pad(values, total, ordered)
+        own, held = search.batch.own_places, total
+        plain = values
+        if search.batch.has_margins:
+            places = places[:, : ordered.shape[1]].copy()
+            plain = np.where((places >= own.start) & (places < own.stop), ordered, -np.inf)
+            ordered, held = plain.copy(), (plain > -np.inf).sum(axis=1)
+        if any(x.window is None for x in keeps.values()):
+            ordered.sort(axis=1)
+        whole = (self.cut <= search.bar) | (held == counts.valid)
+        bottom = self.cut <= counts.lowest
+        tops, short = {}, np.zeros(len(values), bool)
+        for key, keep in keeps.items():
+            if search._is_dense(keep):
+                continue
+            if keep.window is not None:
+                peaks = values[:, : max(int(total.max()), 1)].copy()
+                count = keep_window_peaks(
+                    peaks, places, total, search.batch.row_starts, search.seconds, keep.window,
+                    own.start, own.stop,
+                )  # fmt: skip
+                tops[key] = _largest(peaks, places[:, : peaks.shape[1]], keep)
+            elif keep.dated:
+                count, tops[key] = held, _largest(plain, places, keep, ordered)
+            else:
+                tops[key] = self._filled(_largest(plain, places, keep, ordered), keep, held)
+                count = np.where(bottom, keep.depth, held)
+            done = whole | (count >= keep.depth) | (bottom & (not keep.to_the_bottom))
+            short |= ~done
+        return tops, short
 
-
-def _ranks(batch: Batch, summary: Summary, places: Array) -> Array:
-    ranks = (places - batch.own_places.start).astype(np.int64)
-    for cells, series in batch.whole_series(np.flatnonzero(_gappy(summary))):
-        before = np.cumsum(~np.isnan(series), axis=1) - 1
-        ranks[cells] = np.take_along_axis(before, ranks[cells].clip(0), axis=1)
-    return ranks
-
-
-def _tally(batch: Batch, summary: Summary, label: Callable[[Array], Array], size: int) -> Array:
-    """Count valid values by label, sweeping the data only if the time axis cannot tell."""
-    labels = label(batch.rows)
-    if batch.row_starts.any() or _gappy(summary).any():
-        return batch.tally(labels, size)
-    own = batch.own_places
-    counts = np.bincount(labels[own.start : own.stop], minlength=size).astype(np.int32)[None]
-    return counts if summary.n.all() else counts * (summary.n > 0)[:, None]
+    def _filled(self, top: Top, keep: Keep, held: Array) -> Top:
+        """Add the values that tie for lowest, where the cut left out just those."""
+        counts = self.counts
+        wanted = np.minimum(keep.depth, counts.valid)
+        cells = np.flatnonzero((self.cut == counts.lowest) & (held < wanted))
+        if not cells.size:
+            return top
+        width = max(int(wanted[cells].max()), top.values.shape[1])
+        values = widen(top.values[:, ::-1], width, -np.inf)[:, ::-1].copy()
+        own = np.arange(width, 0, -1) <= counts.valid[cells, None]
+        values[cells] = np.where(
+            own, np.maximum(values[cells], counts.lowest[cells, None]), -np.inf
+        )
+        return Top(values, ascending=True)

@@ -34,3 +34,19 @@ def calendar_named(name: str) -> Calendar:
         return Calendar(np.minimum(slots // 30, 11), (slots < 360).astype(float))
     weight = np.where(slots == _LEAP_DAY, _LEAP_DAY_SHARE.get(name, 0.25), 1.0)
     return Calendar(np.repeat(np.arange(12), _LEAP_MONTHS), weight)
+
+
+def snap_to_months(step_days: Array, calendar: Calendar, exact: Array | bool) -> Array:
+    """Round steps that are about a number of months to just that, unless they are `exact`."""
+    month = calendar.year_days / 12
+    months = np.round(step_days / month)
+    monthly = (months >= 1) & (np.abs(step_days - months * month) < 1.6) & np.logical_not(exact)
+    return np.where(monthly, months * month, step_days)
+
+
+def steps_in(duration: float, step: Array) -> Array:
+    """Return how many steps make up a duration, both in seconds, and 0 if no whole number does."""
+    steps = np.round(duration / step)
+    # Months differ in length, so that 90 days pass for three.
+    slack = np.where(step > 27 * 86_400, 0.1, 0.02) * step
+    return np.where(np.abs(duration - steps * step) <= slack, steps, 0).astype(np.int64)

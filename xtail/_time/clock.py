@@ -70,6 +70,13 @@ class Clock:
         """Each row's month, counted from January of the first year."""
         return self._by_date(lambda month, _: (month - month.min() // 12 * 12).astype(np.int32))
 
+    @cached_property
+    def first_year(self) -> int:
+        if self.dates is not None:
+            return int(self.dates[0].min()) // 12
+        day = np.datetime64(self.bounds[0] // (self.per_second * _DAY), "D")
+        return int(day.astype("M8[Y]").astype(int)) + 1970
+
     def _by_date(self, function: Any) -> Array:
         if self.dates is not None:
             return function(*self.dates)

@@ -16,6 +16,8 @@ OFF_SEASON_DAYS = 14.0
 # Events fall by chance, so their off-season needs better evidence.
 _EVENT_OFF_SEASON_DAYS = 60.0
 _EVENTS_FOR_A_SEASON = 100
+# More stretches a year than this are a pattern of gaps, such as the first days of each month.
+_MOST_SEASONS = 6
 # An off-season that no record can have.
 NEVER = 1e3
 
@@ -121,7 +123,7 @@ def _find_seasons(
             if step > 1.5 and occupied:
                 # The last stamp of a season stands for the days up to the next one.
                 covered += runs * max(min(covered / occupied, step) - 1, 0.0)
-            share = covered / year_days
+            share = covered / year_days if runs <= _MOST_SEASONS else 1.0
         in_season = 0
         for slot in range(366):
             in_season += own[slot] * inside[slot]

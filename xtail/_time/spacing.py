@@ -6,7 +6,7 @@ import numpy as np
 
 from xtail._common.arrays import Array, batches
 from xtail._common.compiled import kernel
-from xtail._time.calendars import Calendar
+from xtail._time.calendars import snap_to_months
 from xtail._time.clock import Clock
 from xtail._time.coverage import Coverage
 from xtail._time.seasons import NEVER, OFF_SEASON_DAYS, count_slots, event_season, seasonal_years
@@ -17,6 +17,7 @@ _SAMPLED_GAPS = 63
 # A regular record may have this share of odd stamps, and as many gaps whatever their length.
 _FEW = 0.02
 _MANY_GAPS = 8
+_BY_CHANCE = np.log(1e-3)
 
 
 class _Gaps(NamedTuple):
@@ -36,32 +37,27 @@ class _Gaps(NamedTuple):
 def read_coverage(clock: Clock, offsets: Array) -> Coverage:
     """Read the sorted axes that lie between consecutive `offsets`."""
     parts = [_read(clock, offsets[x.start : x.stop + 1]) for x in batches(offsets.size - 1, 4096)]
-    step, regular, unbroken, span, gappy = (np.concatenate(x) for x in zip(*parts, strict=True))
     return Coverage(
-        calendar=clock.calendar,
-        dated=clock.dated,
-        step_days=step,
-        regular=regular,
-        unbroken=unbroken,
-        span_years=span,
-        gappy_years=gappy,
-        slots=None if regular.all() or not clock.dated else clock.slots,
+        clock.calendar,
+        clock.dated,
+        **(read := {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}),
+        slots=None if read["regular"].all() or not clock.dated else clock.slots,
         starts=offsets[:-1],
         stops=offsets[1:],
     )
 
 
-def _read(clock: Clock, offsets: Array) -> tuple[Array, ...]:
+def _read(clock: Clock, offsets: Array) -> dict[str, Array]:
     rows, starts, stops = np.diff(offsets), offsets[:-1], offsets[1:]
-    guess, counted = _usual_gap(clock.ticks, offsets), np.zeros((5, rows.size))
+    guess, counted = _usual_gap(clock.ticks, offsets), np.zeros((6, rows.size))
     _count_steps(clock.ticks, offsets, guess, counted)
-    on_step, excess, shortest, longest, odd = counted
+    on_step, excess, shortest, longest, odd, repeated = counted
     step = (guess + excess / np.maximum(on_step, 1)) / clock.per_day
     complete = on_step == rows - 1
     # Every 30 days is not every month.
     even = np.isclose(step * clock.per_day, shortest, rtol=1e-9) & (on_step > 3)
     even &= longest % np.maximum(shortest, 1) == 0
-    step = _snap_to_months(step, clock.calendar, even)
+    step = snap_to_months(step, clock.calendar, even)
     days = (clock.ticks[stops - 1].astype(float) - clock.ticks[starts]) / clock.per_day
     regular = odd <= _FEW * rows
     span, gappy = np.full((2, rows.size), np.nan)
@@ -77,7 +73,29 @@ def _read(clock: Clock, offsets: Array) -> tuple[Array, ...]:
         apart = np.abs(span[some] - gappy[some]) > 0.1 * gappy[some]
         regular[some] &= ~events & ~(stepless[some] & apart)
     unbroken = complete & (rows * step >= clock.calendar.year_days - 1)
-    return step, regular, unbroken, span, np.where(regular, np.nan, gappy)
+    year, exact = clock.calendar.year_days, regular & (longest % np.maximum(shortest, 1) == 0)
+    for axis in np.flatnonzero((days > 0.9 * year * (rows - 1)) & (rows >= 8) & ~exact):
+        on_their_own_dates = not regular[axis] or abs(step[axis] / year - 1) < 0.3
+        if on_their_own_dates and _once_a_year(clock.months[starts[axis] : stops[axis]]):
+            step[axis], regular[axis] = year, True
+    return {
+        "step_days": step,
+        "regular": regular,
+        "unbroken": unbroken,
+        "span_years": span,
+        "gappy_years": np.where(regular, np.nan, gappy),
+        "gapless": ~(days > 1.02 * rows * step),
+        "repeats": repeated > _FEW * rows,
+        "most_years": days / year + 2,
+    }
+
+
+def _once_a_year(months: Array) -> bool:
+    """Tell whether no two stamps share a year, from some month on, and chance cannot explain it."""
+    years = (months + np.arange(12)[:, None]) // 12
+    apart = (np.diff(years) > 0).all(axis=1)
+    span = np.ptp(years[apart.argmax()]) + 1
+    return bool(apart.any()) and np.log1p(-np.arange(months.size) / span).sum() < _BY_CHANCE
 
 
 def _both_readings(
@@ -115,20 +133,13 @@ def _usual_gap(ticks: Array, offsets: Array) -> Array:
     return usual
 
 
-def _snap_to_months(step_days: Array, calendar: Calendar, exact: Array) -> Array:
-    month = calendar.year_days / 12
-    months = np.round(step_days / month)
-    monthly = (months >= 1) & (np.abs(step_days - months * month) < 1.6) & ~exact
-    return np.where(monthly, months * month, step_days)
-
-
 def _span_years(
     clock: Clock, starts: Array, stops: Array, counts: Array, step: Array, days: Array, gaps: _Gaps
 ) -> Array:
     """Return the span of lists of events, without long holes, at a year for each whole season."""
     calendar, year = clock.calendar, clock.calendar.year_days
     # The last stamp stands for a step, as a year's claims may all be dated 1 January.
-    last_step = _snap_to_months(step, calendar, np.zeros(days.size, bool))
+    last_step = snap_to_months(step, calendar, False)
     plain = (days - gaps.hole_days + last_step) / year
     season = event_season(counts, calendar)
     passed = np.cumsum(season * calendar.weight, axis=1)
@@ -141,7 +152,7 @@ def _span_years(
 
 @kernel
 def _count_steps(ticks: Array, offsets: Array, step: Array, found: Array) -> None:
-    """Find how many gaps are one step, their excess over it, the extremes, and the odd ones."""
+    """Find how many gaps are one step, their excess over it, the extremes, the odd and the nil."""
     for axis in range(step.size):
         if step[axis] != step[axis]:
             continue
@@ -149,17 +160,18 @@ def _count_steps(ticks: Array, offsets: Array, step: Array, found: Array) -> Non
         late = ticks[offsets[axis] + 1 : offsets[axis + 1]]
         low, high = int(step[axis] * (1 - _TOLERANCE)), int(step[axis] * (1 + _TOLERANCE))
         one_step, two_steps = int(step[axis]), int(step[axis] * 1.75)
-        count = total = odd = longest = 0
+        count = total = odd = longest = repeated = 0
         shortest = high
         for row in range(early.size):
             gap = late[row] - early[row]
             on_step = (gap >= low) & (gap <= high) & (gap > 0)
             count += on_step
             total += gap - one_step if on_step else 0
+            repeated += gap == 0
             odd += (gap < two_steps) & ~on_step
             shortest, longest = min(shortest, gap), max(longest, gap)
         found[0, axis], found[1, axis], found[2, axis] = count, total, shortest
-        found[3, axis], found[4, axis] = longest, odd
+        found[3, axis], found[4, axis], found[5, axis] = longest, odd, repeated
 
 
 @kernel

@@ -1,9 +1,7 @@
-"""The time of each row of a record, and groups of rows by the time of year."""
+"""The time of each row of a record, and its year."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +17,21 @@ class Timeline:
     members: int = 1
     member_of_row: Array | None = None
 
-    def _split(self, rows: Array) -> tuple[Array | int, Array]:
-        if self.member_of_row is not None:
-            return self.member_of_row[rows], rows
-        return np.divmod(rows, self.clock.ticks.size) if self.members > 1 else (0, rows)
+    def split(self, rows: Array) -> tuple[Array | int, Array]:
+        """Return the member of some rows of the record, and their rows of the clock."""
+        if self.members == 1:
+            return 0, rows
+        turn, rows = np.divmod(rows, self.clock.ticks.size)
+        if self.member_of_row is None:
+            return turn, rows
+        return turn * self._on_clock + self.member_of_row[rows], rows
+
+    @cached_property
+    def _on_clock(self) -> int:
+        return 1 if self.member_of_row is None else int(self.member_of_row.max()) + 1
 
     def seconds(self, rows: Array) -> Array:
-        member, rows = self._split(rows)
+        member, rows = self.split(rows)
         seconds = self.clock.ticks.take(rows) / self.clock.per_second
         if self.members == 1:
             return seconds
@@ -34,10 +40,10 @@ class Timeline:
         return seconds + member * np.ceil((last - first) / self.clock.per_second + 1e9)
 
     def slots(self, rows: Array) -> Array:
-        return self.clock.slots.take(self._split(rows)[1])
+        return self.clock.slots.take(self.split(rows)[1])
 
-    def blocks(self, rows: Array) -> Array:
-        member, rows = self._split(rows)
+    def months(self, rows: Array) -> Array:
+        member, rows = self.split(rows)
         return (member * self._months + self.clock.months.take(rows)).astype(np.int32)
 
     @cached_property
@@ -45,14 +51,49 @@ class Timeline:
         return (int(self.clock.months.max()) // 12 + 1) * 12
 
     @property
-    def block_count(self) -> int:
+    def month_count(self) -> int:
         return self.members * self._months
 
 
 @dataclass(frozen=True)
-class Strata:
-    """Groups of days of the year, such as seasons: `slots[i]` marks the days of `labels[i]`."""
+class Years:
+    """Numbers the years of a record from 0, member after member.
 
-    name: str
-    labels: Sequence[Any]
-    slots: Array
+    A year starts in `first_month`, and is named after the calendar year that holds most of it.
+    A record without dates may have a year on each row, in `named`.
+    """
+
+    timeline: Timeline | None
+    first_month: int = 1
+    named: Array | None = None
+
+    def __call__(self, rows: Array) -> Array:
+        if self.timeline is None:
+            assert self.named is not None
+            return (self.named[rows % self.named.size] - self.numbers[0]).astype(np.int32)
+        member, rows = self.timeline.split(rows)
+        year = (self.timeline.clock.months.take(rows) + (13 - self.first_month) % 12) // 12
+        return (member * self._each + year).astype(np.int32)
+
+    @cached_property
+    def _each(self) -> int:
+        assert self.timeline is not None
+        return self.timeline.month_count // self.timeline.members // 12 + 1
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The name of each year."""
+        if self.timeline is None:
+            assert self.named is not None
+            return np.arange(self.named.min(), self.named.max() + 1)
+        first = self.timeline.clock.first_year - (1 < self.first_month <= 6)
+        return np.tile(first + np.arange(self._each), self.timeline.members)
+
+    def days(self, season: Array) -> tuple[Array, Array]:
+        """Return how many days of each location's season lie in each year, and in the mean one."""
+        assert self.timeline is not None
+        weight = self.timeline.clock.calendar.weight
+        february = self.numbers + (2 < self.first_month <= 6)
+        leap = (february % 4 == 0) & ((february % 100 > 0) | (february % 400 == 0))
+        mean, sometimes = season @ weight, season @ (weight % 1 > 0)
+        return mean[:, None] + sometimes[:, None] * (leap - 0.25), mean

@@ -1,0 +1,136 @@
+"""Learn each location's own step from the gaps between its valid values.
+
+A long gap that equals the one before it is the step of a slower instrument, or chance. If it is the
+step, the next gap is mostly equal too; by chance that happens one time in four at most.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from xtail._common.arrays import Array, of_cells
+from xtail._common.compiled import kernel
+from xtail._summary.batch import Batch, read_only
+
+# The columns of a pace: the first three times and the last three, then the totals.
+_HEAD, _TAIL, _TOTALS = slice(0, 3), slice(3, 6), slice(6, 10)
+_TWICE, _THRICE, _REPEATED_TIME, _SHORT_TIME = range(6, 10)
+# Wide enough for the months, and for a day on which the clocks change.
+_EQUAL = 0.12
+_LONG, _SHORT_HOLE = 1.5, 30
+_LEAST_REPEATS, _LEAST_PERSISTENCE = 10, 0.6
+# With fewer values missing than this, a location has the pace of its time axis.
+_FEW_MISSING = 0.02
+
+
+@kernel
+def _follow(
+    flat: Array, starts: Array, stride: int, lengths: Array, seconds: Array, firsts: Array,
+    step: Array, pace: Array,
+) -> None:  # fmt: skip
+    """Carry each pace along a piece, a few rows at a time, which suits either layout."""
+    for begin in range(0, lengths.max(), 64):
+        for cell in range(starts.size):
+            own, long = pace[cell], _LONG * step[cell]
+            oldest, older, last = own[3], own[4], own[5]
+            for place in range(begin, min(begin + 64, lengths[cell])):
+                value = flat[np.uint64(starts[cell] + place * stride)]
+                if value != value:
+                    continue
+                now = seconds[np.uint64(firsts[cell] + place)]
+                gap = now - last
+                if oldest != oldest:
+                    own[(last == last) + (older == older)] = now
+                if gap > long:
+                    extra = gap - step[cell]
+                    own[_SHORT_TIME] += extra if extra < _SHORT_HOLE * step[cell] else 0.0
+                    if abs(last - older - gap) < _EQUAL * gap:
+                        own[_TWICE] += 1
+                        own[_THRICE] += abs(older - oldest - gap) < _EQUAL * gap
+                        own[_REPEATED_TIME] += extra
+                oldest, older, last = older, last, now
+            own[3], own[4], own[5] = oldest, older, last
+
+
+def no_pace(cells: int) -> Array:
+    """Return the pace of locations without any gap."""
+    pace = np.zeros((cells, 10))
+    pace[:, :6] = np.nan
+    return pace
+
+
+def _of_times(times: Array, step: Array) -> Array:
+    """Return the pace of each row of times, in which NaN is skipped."""
+    (cells, width), flat = times.shape, np.array(times, float).ravel()
+    pace, starts = no_pace(cells), np.arange(cells) * width
+    lengths, step = np.full(cells, width), np.full(cells, step, float)
+    _follow(read_only(flat, flat.size), starts, 1, lengths, flat, starts, step, pace)
+    return pace
+
+
+def find_pace(
+    batch: Batch, valid: Array, step: Array, gapless: Array, seconds: Callable[[], Array]
+) -> Array | None:
+    """Return each location's pace, or None if none has gaps. `gapless` speaks of the time axis."""
+    gappy = (valid < (1 - _FEW_MISSING) * batch.lengths) & (valid > 0)
+    if gapless.all() and not gappy.any():
+        return None
+    pace, times, own = no_pace(batch.cells), seconds(), batch.own_places
+    if not batch.shares_rows:
+        gappy |= ~gapless
+    elif not gapless.all():
+        pace[valid > 0] = _of_times(times[None, own.start : own.stop], step[:1])
+    if (cells := np.flatnonzero(gappy)).size:
+        some, step = no_pace(cells.size), np.full(cells.size, of_cells(step, cells), float)
+        for piece, first in batch.own_pieces():
+            starts, stride, lengths = piece.layout
+            firsts = batch.row_starts[cells] + first
+            _follow(piece.flat, starts[cells], stride, lengths[cells], times, firsts, step, some)
+        pace[cells] = some
+    return pace
+
+
+def merge_paces(early: Array | None, late: Array | None, step: Array) -> Array | None:
+    """Return the pace of two stretches of the record, one after the other."""
+    if early is None or late is None:
+        # A stretch without gaps ends every run of them.
+        one = late if early is None else early
+        if one is not None:
+            one = one.copy()
+            one[:, _HEAD if early is None else _TAIL] = np.nan
+        return one
+    before, after = early[:, _TAIL], late[:, _HEAD]
+    border = _of_times(np.hstack([before, after]), step)
+    pace = early + late + border - _of_times(before, step) - _of_times(after, step)
+    for part in (_HEAD, _TAIL):
+        pace[:, part] = _of_times(np.hstack([early[:, part], late[:, part]]), step)[:, part]
+    return pace
+
+
+class Steps(NamedTuple):
+    """Each location's steps, as multiples of that of its time axis.
+
+    A value stands for the `mean` step. The `slowest` is that of its slowest instrument, and
+    `spacing` is the mean distance between values, leaving out long holes.
+    """
+
+    mean: Array
+    slowest: Array
+    spacing: Array
+
+
+def own_steps(pace: Array | None, n: Array, step: Array) -> Steps:
+    """Read the steps from a pace."""
+    if pace is None:
+        return Steps(*np.ones((3, n.size)))
+    twice, total = pace[:, _TWICE], np.maximum(n, 1) * step
+    persistence = np.minimum(pace[:, _THRICE] / (twice - 1), 1)
+    slower = (twice >= _LEAST_REPEATS) & (persistence > _LEAST_PERSISTENCE)
+    extra = np.where(slower, pace[:, _REPEATED_TIME] / twice, 0)
+    # A missing value breaks two repeats, and the first two values of a record have none.
+    slow_values = np.where(slower, np.minimum((twice + 2) / persistence**2, n), 0)
+    # Where nearly all are slow, what is left is the noise of that estimate.
+    slow_values = np.where(slow_values > 0.9 * n, n, slow_values)
+    mean = 1 + extra * slow_values / total
+    return Steps(mean, 1 + extra / step, np.maximum(1 + pace[:, _SHORT_TIME] / total, mean))

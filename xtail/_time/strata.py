@@ -1,0 +1,110 @@
+"""The parts of a record that are fitted apart: groups of rows, and durations."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xtail._common.arrays import Array
+from xtail._time.clock import Clock
+
+_SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)
+TIME_GROUPS = ("season", "month", "year")
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Every combination of a duration and a group, in C order, with the labels of `dims`.
+
+    `codes` holds the group of each row of the time axis. `slots[group]` marks the days of the year
+    that it can hold. `first_month` starts a year such that it cuts no group in two.
+    """
+
+    dims: Mapping[str, Array] = field(default_factory=dict)
+    codes: Array | None = None
+    slots: Array = field(default_factory=lambda: np.ones((1, 366), bool))
+    first_month: int | None = None
+    durations: tuple[float, ...] = (0.0,)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.dims.values()))
+
+    @property
+    def count(self) -> int:
+        return len(self.durations) * len(self.slots)
+
+    @property
+    def cuts_the_record(self) -> bool:
+        """Whether a group is a stretch of the record, and not a time of every year."""
+        return bool(self.dims.keys() - {"duration", "season", "month"})
+
+    def group(self, stratum: int) -> int:
+        return stratum % len(self.slots)
+
+    def duration(self, stratum: int) -> float:
+        return self.durations[stratum // len(self.slots)]
+
+    def holds(self, stratum: int, rows: Array) -> Array:
+        """Tell which rows of the record belong to a stratum's group."""
+        assert self.codes is not None
+        return self.codes.take(rows, mode="wrap") == self.group(stratum)
+
+    def over(self, seconds: tuple[float, ...], as_dimension: bool) -> "Strata":
+        """Return these groups at each of some durations."""
+        labels = np.round(np.array(seconds) * 1e9).astype("m8[ns]")
+        dims = {"duration": labels} if as_dimension else {}
+        return replace(self, dims=dims | dict(self.dims), durations=seconds)
+
+
+def time_group(key: Any, time_name: Hashable) -> str | None:
+    """Return "season", "month" or "year" if `key` asks for such groups."""
+    if not isinstance(key, str):
+        return None
+    owner, _, part = key.rpartition(".")
+    return part if owner in ("time", time_name) and part in TIME_GROUPS else None
+
+
+def read_strata(keys: Mapping[str, Array | None], clock: Clock | None, without_time: str) -> Strata:
+    """Return the groups that occur. A key has a label for each row, or is one of `TIME_GROUPS`."""
+    strata = Strata()
+    if {"season", "month"} <= {name for name, given in keys.items() if given is None}:
+        raise ValueError("by= takes 'time.season' or 'time.month', not both")
+    for name, given in keys.items():
+        if given is None:
+            codes, labels, slots = _by_time(name, clock, without_time)
+        else:
+            codes, labels = pd.factorize(given, sort=True)
+            slots = np.ones((len(labels), 366), bool)
+            if not len(labels):
+                raise ValueError(f"by={name!r} has no label on any row: there is nothing to fit")
+        if strata.codes is not None:
+            codes = np.where(
+                (codes < 0) | (strata.codes < 0), -1, strata.codes * len(labels) + codes
+            )
+        strata = Strata(
+            {**strata.dims, name: labels},
+            codes.astype(np.int32),
+            (strata.slots[:, None] & slots).reshape(-1, 366),
+            strata.first_month or ({"season": 12, "month": 1}.get(name) if given is None else None),
+        )
+    return strata
+
+
+def _by_time(part: str, clock: Clock | None, without_time: str) -> tuple[Array, Array, Array]:
+    """Return each row's group, the groups' labels and their days of the year."""
+    if clock is None or not clock.dated:
+        why = without_time or "the time axis holds durations"
+        raise ValueError(
+            f"by='time.{part}' needs dates, but {why}. Convert them with pd.to_datetime"
+        )
+    month = clock.calendar.month
+    of_slot = month if part == "month" else (month + 1) % 12 // 3
+    codes = clock.months // 12 if part == "year" else of_slot.astype(np.int8)[clock.slots]
+    seen = np.bincount(codes) > 0
+    present, codes = np.flatnonzero(seen), (np.cumsum(seen, dtype=np.int32) - 1)[codes]
+    if part == "year":
+        return codes, present + clock.first_year, np.ones((present.size, 366), bool)
+    return codes, present + 1 if part == "month" else _SEASONS[present], of_slot == present[:, None]
