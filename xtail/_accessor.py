@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from xtail._api import verbs
+from xtail._api import steps, verbs
 
 if TYPE_CHECKING:
     from xtail._plot.accessor import PlotAccessor
@@ -25,7 +25,7 @@ class _Verb:
 
 
 class TailAccessor:
-    """The verbs of xtail on a Series, DataFrame, DataArray or Dataset.
+    """The verbs of xtail on a Series, DataFrame, DataArray or Dataset, and the steps on a result.
 
     Calling the accessor itself calls the object's original `tail` method.
     """
@@ -36,7 +36,12 @@ class TailAccessor:
     ctm = _Verb(verbs.ctm)
     return_period = _Verb(verbs.return_period)
     peaks = _Verb(verbs.peaks)
+    maxima = _Verb(verbs.maxima)
     extremal_index = _Verb(verbs.extremal_index)
+    predict = _Verb(steps.predict)
+    pool = _Verb(steps.pool)
+    change = _Verb(steps.change)
+    statuses = _Verb(steps.statuses)
 
     def __init__(self, data: Any, original: Callable[..., Any] | None = None) -> None:
         # The attributes of a bound method, for the callers that inspect one.

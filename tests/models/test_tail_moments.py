@@ -134,7 +134,7 @@ def test_an_infinite_mean_below_is_negative(model):
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(st.floats(-100, 1), st.floats(2, 700), st.floats(1e-4, 0.42), st.sampled_from([10, 36]))
 def test_the_unified_kernel_equals_the_same_rule_with_exp_and_log(tau, rarity, slope, nodes):
-    estimator, betas = UnifiedEstimator(Unified()), [0.5, 1, 2, 0.7]
+    estimator, betas = UnifiedEstimator(Unified(), None), [0.5, 1, 2, 0.7]
     rarity = np.array([rarity])
     fit = {"tau": np.array([tau]), "theta": slope * rarity ** (1 - tau)}
     plain = LogTail.growth_means(estimator, fit, rarity, betas, nodes)[1]

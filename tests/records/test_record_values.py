@@ -166,9 +166,9 @@ def test_one_warning_counts_every_reason_and_points_at_the_call(rain):
 
 def test_every_status_has_a_reason():
     from xtail._common.status import Status
-    from xtail._result.messages import _REASONS
+    from xtail._result.reasons import REASONS
 
-    assert set(Status) - set(_REASONS) == {Status.ok, Status.no_data}
+    assert set(Status) == set(REASONS)
 
 
 @pytest.fixture

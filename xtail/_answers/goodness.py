@@ -21,8 +21,9 @@ def fit_pvalue(estimator: Estimator, tails: Tails, fit: Fit) -> Array:
     """
     from scipy.special import chdtrc
 
-    ranks, depth, variance = _band_edges(tails.k)
-    rarity = np.log(tails.n + 1) - depth
+    # The threshold, if there is one, is the last value.
+    ranks, depth, variance = _band_edges(tails.k - ("threshold" not in fit))
+    rarity = np.log(estimator.sample.population(fit) + 1) - depth
     observed, fitted = tails.value(ranks), estimator.level(fit, rarity)
     step = _rounding_step(tails, ranks, observed)
     straighten = estimator.straighten if isinstance(estimator, Curved) else lambda _, x: x

@@ -9,9 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._models.abilities import LimitLaws, Span
+from xtail._models.abilities import Bayesian, LimitLaws, Poolable, Span
 from xtail._models.base import Estimator
-from xtail._models.laws import Law
+from xtail._models.laws import Law, narrowed, shape_error
+from xtail._models.trend import with_slopes
 from xtail._sample.kind import Fit
 
 # Steps of the numerical derivatives, in standard errors. The central one keeps ten digits; the
@@ -35,6 +36,36 @@ class Target:
 class Intervals(Protocol):
     def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]: ...
     def error(self, target: Target, estimate: Array) -> Array: ...
+
+
+def law_of(estimator: Estimator, fit: Fit, of_estimate: bool = False) -> Law:
+    """Return the law behind a fit's intervals, or its estimate, after a trend and pooling."""
+    if of_estimate and isinstance(estimator, Bayesian):
+        return with_slopes(estimator, fit, estimator.posterior(fit))
+    law = estimator.sampling_law(fit)
+    if isinstance(estimator, Poolable) and (error := pooled_error(estimator) or "") in fit:
+        law = narrowed(law, fit[error] / shape_error(law, estimator.shape))
+    return with_slopes(estimator, fit, law)
+
+
+def pooled_error(estimator: Estimator) -> str | None:
+    """Name the stored error of a pooled shape, where nothing else that is stored tells it."""
+    holds_covariance = "error_1_1" in estimator.quantities or estimator.named("covariance")
+    if estimator.request.pooled and isinstance(estimator, Poolable) and not holds_covariance:
+        return f"{estimator.shape}_se"
+    return None
+
+
+def steepest(nudged: Array, centre: Array, size: int) -> Array:
+    """Return the direction among the variates in which a function rises most."""
+    gradient = np.broadcast_to(nudged - centre, (size, *centre.shape))
+    length = np.sqrt((gradient**2).sum(axis=0))
+    return gradient / np.where(length == 0, 1, length)
+
+
+def nudges(law: Law) -> Fit:
+    """Return the fits a small step along each variate."""
+    return law.shift(_FORWARD_STEP * np.eye(law.size)[:, :, None, None])
 
 
 def normal_reach(confidence: float) -> float:
@@ -73,7 +104,7 @@ class Delta:
 
     @cached_property
     def law(self) -> Law:
-        return self.estimator.sampling_law(self.fit)
+        return law_of(self.estimator, self.fit)
 
     @property
     def _basis(self) -> Array:
@@ -95,14 +126,17 @@ class Delta:
 
 def _far_level(estimator: Estimator, fit: Fit) -> Callable[[Fit], Array]:
     """Return the level of 2.5 times the record's length, which stands for all extrapolation."""
-    return partial(estimator.level, rarity=np.log(2.5 * fit["n"])[None])
+    return partial(estimator.level, rarity=np.log(2.5 * estimator.sample.population(fit))[None])
 
 
 def _allowance(
-    estimator: Estimator, fit: Fit, correlation: Array, resampled: bool = False
-) -> tuple[Array, Array]:
+    estimator: Estimator, fit: Fit, correlate: Callable[[], Array], resampled: bool = False
+) -> tuple[Array | float, Array | float]:
     """Return the factors on the reach down and up, for a target so correlated with that level."""
     inward, outward = estimator.reach(fit, resampled)
+    if np.all(inward == 1) and np.all(outward == 1):
+        return 1.0, 1.0
+    correlation = correlate()
     down, up = (
         1 + np.abs(correlation) * (np.where(way * correlation > 0, outward, inward) - 1)
         for way in (-1, 1)
@@ -119,12 +153,15 @@ class CurvedDelta(Delta):
 
     @cached_property
     def _nudged(self) -> Fit:
-        return self.law.shift(_FORWARD_STEP * self._basis)
+        return nudges(self.law)
+
+    @cached_property
+    def _centre(self) -> Fit:
+        return self.law.shift(np.zeros((self.law.size, 1)))
 
     def _direction(self, of: Callable[[Fit], Array], estimate: Array) -> Array:
-        gradient = np.broadcast_to(of(self._nudged) - estimate, (self.law.size, *estimate.shape))
-        length = np.sqrt((gradient**2).sum(axis=0))
-        return gradient / np.where(length == 0, 1, length)
+        centre = estimate if self.law.centred else of(self._centre)
+        return steepest(of(self._nudged), centre, self.law.size)
 
     @cached_property
     def _outward(self) -> Array:
@@ -133,10 +170,20 @@ class CurvedDelta(Delta):
 
     def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
         direction = self._direction(target.of, estimate)
-        down, up = _allowance(self.estimator, self.fit, (direction * self._outward).sum(axis=0))
+        down, up = _allowance(
+            self.estimator, self.fit, lambda: (direction * self._outward).sum(axis=0)
+        )
         lower, upper = (
             target.of(self.law.shift(self.z * step * direction)) for step in (-down, up)
         )
+        if not self.law.centred:
+            # The wide prior may leave no moment where the estimate has one, or the reverse.
+            endless = np.isinf(target.of(self._centre)) | np.isnan(direction[0])
+            if (endless := endless & ~np.isnan(estimate)).any():
+                along = np.eye(self.law.size)[0][:, None, None] * self.z
+                ends = [target.of(self.law.shift(way * along)) for way in (-1, 1)]
+                lower = np.where(endless, np.minimum(*ends), lower)
+                upper = np.where(endless, np.maximum(*ends), upper)
         upper = np.where(np.isposinf(estimate), np.inf, upper)
         return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
@@ -183,7 +230,7 @@ class Resampled:
         count = (~np.isnan(values)).sum(axis=0)
         # The correlation from signs alone, which wild resamples cannot sway.
         agreement = np.nansum(np.sign(values - estimate) * self._outward, axis=0) / count
-        factors = _allowance(self.estimator, self.fit, np.sin(np.pi / 2 * agreement), True)
+        factors = _allowance(self.estimator, self.fit, lambda: np.sin(np.pi / 2 * agreement), True)
         values = np.sort(values, axis=0)
         outer = np.maximum(np.round(self.tail * (count + 1)) - 1, 0).astype(np.int64)
         ends = []

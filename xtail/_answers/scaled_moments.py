@@ -12,7 +12,7 @@ from xtail._sample.tails import Tails
 
 def moment_name(beta: float) -> str:
     """Return the key under which a fit holds the sample's own moment."""
-    return f"moment {float(beta)!r}"
+    return f"sample_moment[{float(beta)!r}]"
 
 
 def sample_moments(tails: Tails, betas: Sequence[float], sign: int) -> Fit:

@@ -10,10 +10,12 @@ import xarray as xr
 
 from xtail._arguments.parse import check_options, parse_call
 from xtail._engine.job import Arrays, Job
-from xtail._engine.run import check_size, is_lazy, plan_job, result_bytes, run, run_in_parts
+from xtail._engine.planning import plan_job, with_covariates
+from xtail._engine.run import is_lazy, run, run_in_parts, size_of
+from xtail._plan.limits import check_size
 from xtail._plan.plan import Plan
-from xtail._record.from_pandas import read_table
-from xtail._record.from_xarray import (
+from xtail._record.grids.companions import cell_bounds, with_companions
+from xtail._record.grids.from_xarray import (
     measured_variables,
     read_data_array,
     sample_dims,
@@ -22,10 +24,12 @@ from xtail._record.from_xarray import (
 from xtail._record.names import check_names
 from xtail._record.places import GridPlaces, TablePlaces
 from xtail._record.record import Record
+from xtail._record.tables.from_pandas import read_table
 from xtail._record.units import in_units, is_quantity, strip_units
 from xtail._result import events
-from xtail._result.attributes import result_attrs, source_of
-from xtail._result.messages import describe_statuses, warn
+from xtail._result.attributes import kind_of, result_attrs, source_of
+from xtail._result.durations import uncrossed
+from xtail._result.messages import describe_states, describe_statuses, warn
 from xtail._result.to_pandas import describe_columns, to_frame
 from xtail._result.to_xarray import join_datasets, to_dataset
 from xtail._result.variables import (
@@ -86,7 +90,7 @@ class _Prepared:
         return source_of(self.record.attrs)
 
     def size(self) -> int:
-        return result_bytes(self.job, self.record, isinstance(self.places, TablePlaces))
+        return size_of(self.job, self.record, isinstance(self.places, TablePlaces))
 
     def run(self, notes: list[str], subject: str = "") -> Arrays:
         arrays = run(self.job, self.record, self.maps)
@@ -96,20 +100,19 @@ class _Prepared:
     def notes(self, arrays: Arrays, subject: str = "") -> list[str]:
         """Return the lines for the warning."""
         request, coverage, lines = self.job.request, self.record.coverage, [*self.record.notes]
-        if coverage and not (request.years or request.per_year or self.job.plan.verb.length):
+        if coverage and request.reads_years and not self.job.plan.verb.lists:
             lines += filter(None, [coverage.doubt()])
+        lines += describe_states(request)
         if not is_lazy(self.record):
             lines += [subject + line for line in describe_statuses(arrays, self.job.plan)]
         return lines
 
     def variables(self, arrays: Arrays) -> dict[str, Variable]:
         job = self.job
-        return label_variables(
-            job.plan.fields, arrays, job.request, self.source, self.record.strata
-        )
+        return label_variables(job.plan.fields, arrays, job.request, self.source, self.job.strata)
 
     def axes(self) -> tuple[dict[str, Variable], dict[str, Variable]]:
-        return label_axes(self.job.request, self.source.get("units"), self.record.strata)
+        return label_axes(self.job.request, self.source.get("units"), self.job.strata)
 
 
 def _positive_or_nan(name: str, lengths: Any) -> Any:
@@ -123,7 +126,12 @@ def _positive_or_nan(name: str, lengths: Any) -> Any:
 def _prepare(
     call: _Call, plan: Plan, record: Record, places: TablePlaces | GridPlaces
 ) -> _Prepared:
-    given, maps = {**call.targets, **call.options}, {}
+    given, maps = {**call.targets, **call.options}, dict[str, Any]()
+    job = plan_job(record, replace(plan, request=replace(plan.request, kind=kind_of(record.attrs))))
+    record = replace(record, strata=job.strata)
+    if plan.request.trend:
+        job, located = with_covariates(job, call.options["trend"], record, places)
+        maps |= located
     for name, attribute in _PER_LOCATION.items():
         if (
             (numbers := getattr(plan.request, attribute))
@@ -133,11 +141,11 @@ def _prepare(
             maps[name] = places.align(name, given[name], record.strata)
             if name in ("years", "per_year"):
                 maps[name] = _positive_or_nan(name, maps[name])
-    prepared = _Prepared(plan_job(record, plan), record, places, maps)
-    ours = [*prepared.axes()[0], *(["event"] if plan.verb.length else [])]
+    prepared = _Prepared(job, record, places, maps)
+    ours = [*prepared.axes()[0], *(["event"] if plan.verb.lists else [])]
     if isinstance(places, GridPlaces):
         ours += ["k", "threshold", *(field.name for field in prepared.job.plan.fields)]
-        ours += [name for name, _ in record.row_labels if plan.verb.length]
+        ours += [name for name, _ in record.row_labels if plan.verb.lists]
     check_no_clash(ours, places.names)
     return prepared
 
@@ -166,15 +174,34 @@ def _prepare_variables(data: xr.DataArray | xr.Dataset, call: _Call) -> dict[str
         if (value := call.options.get("value")) not in (None, data.name):
             raise ValueError(f"value={value!r} picks a Dataset's variable; a DataArray needs none")
         return {"": _prepare_grid(data, call, False)}
-    data = with_dates_as_coords(data, call.options.get("time"))
+    data = with_companions(with_dates_as_coords(data, call.options.get("time")))
     names, dims = measured_variables(data, call.options), sample_dims(data, call.options)
     if call.options.get("value") is not None:
-        return {"": _prepare_grid(data[names[0]], call, True)}
+        return {"": _with_bounds(_prepare_grid(data[names[0]], call, True), data)}
     each = {}
     for name in names:
         options = {**call.options, "dim": [dim for dim in dims if dim in data[name].dims]}
-        each[f"{name}_"] = _prepare_grid(data[name], replace(call, options=options), True)
+        each[f"{name}_"] = _with_bounds(
+            _prepare_grid(data[name], replace(call, options=options), True), data
+        )
     return each
+
+
+def _with_bounds(prepared: _Prepared, dataset: xr.Dataset) -> _Prepared:
+    coords = prepared.places.coords
+    if not (bounds := cell_bounds(dataset, coords)):
+        return prepared
+    # Files that were joined along time may have spread the bounds along it.
+    spare = {
+        dim for x in bounds.values() for dim in x.dims[:-1] if dim not in prepared.places.sizes
+    }
+    own = {
+        name: x.isel(dict.fromkeys(spare, 0), missing_dims="ignore") for name, x in bounds.items()
+    }
+    return replace(
+        prepared,
+        places=replace(prepared.places, coords=coords.to_dataset().assign_coords(own).coords),
+    )
 
 
 def _analyse_xarray(data: xr.DataArray | xr.Dataset, call: _Call, notes: list[str]) -> xr.Dataset:
@@ -207,10 +234,10 @@ def _table_of_events(prepared: _Prepared, notes: list[str]) -> pd.DataFrame:
 def _analyse_table(data: pd.Series | pd.DataFrame, call: _Call, notes: list[str]) -> pd.DataFrame:
     if any(is_quantity(x) for x in (*call.targets.values(), *call.options.values())):
         call = call.for_variable(None, data.attrs.get("units"))
-    plan = call.plan()
-    prepared = _prepare(call, plan, *read_table(data, call.options))
+    prepared = _prepare(call, call.plan(), *read_table(data, call.options))
+    plan = prepared.job.plan
     check_size(prepared.size(), as_table=True)
-    if plan.verb.length:
+    if plan.verb.lists:
         result = _table_of_events(prepared, notes)
     else:
         variables = prepared.variables(prepared.run(notes))
@@ -238,4 +265,4 @@ def analyse(
             "Wrap plain values in pd.Series(...) or xr.DataArray(...); for a GroupBy pass by="
         )
     warn(notes)
-    return result
+    return uncrossed(result) if options.get("duration") is not None else result

@@ -9,6 +9,7 @@ import xarray as xr
 from xtail._arguments.options import (
     ExtremalIndexOptions,
     FitOptions,
+    MaximaOptions,
     Models,
     OneOrMore,
     PerLocation,
@@ -70,12 +71,14 @@ def fit(
     data : Series, DataFrame, DataArray or Dataset
         The record. NaN is skipped per location. A dask array gives a lazy result.
     model : str, model or list of them, optional
-        "unified" (the default), "weibull", "hill", "moment", "gpd" (the default for a lower
-        tail) or "epd", or an object such as ``GPD("pwm")``. A list adds a `model` dimension.
+        "auto", the best estimate with no further choice; a threshold model: "unified" (the
+        default), "weibull", "hill", "moment", "gpd" (the default for a lower tail) or "epd"; a
+        block model: "gev", "gumbel" or "lp3"; or an object such as ``GPD("pwm")``. A list adds a
+        `model` dimension.
     p : float or sequence, optional
         The probability that one observation exceeds the level. Gives `extreme_quantile`.
     return_period : float or sequence, optional
-        The mean time between exceedances, in years. Gives `return_level`.
+        In years; see `period`. Gives `return_level`.
     beta : float or sequence, optional
         The order of the moment beyond those levels. Gives `ctm` and `tail_variance`. With both
         `p` and `return_period` these follow `p`; `period_ctm` and `period_tail_variance` follow
@@ -96,11 +99,32 @@ def fit(
         Which tail. Levels come back in the data's own sign.
     decluster : str, timedelta or Runs, optional
         "3D" keeps the values that are the largest within three days either side, ``Runs("3D")``
-        the largest of each run of exceedances. "auto" takes a run length from the data.
+        the largest of each run of exceedances. "auto" takes a run length from the data. By
+        default only model="auto" declusters, and with False it does not either.
+    duration : str, timedelta or list of them, optional
+        Fit the trailing mean over that much clock time. A list adds a dimension.
+    aggregate : {"mean", "sum"}
+        What is taken over a duration.
+    year_start : str or int, default "JAN"
+        The month in which the year of a block model or a trend starts.
+    min_valid : float, default 0.9
+        The share of a year, or of its season, that must be observed for its maximum to count.
+    period : {"mean", "annual"}, optional
+        A return period is the mean time between exceedances, or one over the chance of one in a
+        year. By default it is "annual" if there is a block model, and else "mean".
+    trend : Trend, optional
+        Let the tail move with covariates. Gives `slope` and `trend_pvalue`.
+    at : float, sequence or dict of those by covariate, optional
+        The covariates at which to answer: by default those of each location's last year.
+    predictive : bool, default False
+        Give the level that is passed at the stated rate once the fit's uncertainty is counted.
+    layer : (float, float), optional
+        Gives `layer_mean` and `layer_per_year`: the mean part of a value between two levels.
     years, per_year : float, Series, dict or DataArray, optional
         The record's length, or its observations in a whole year, in place of the time axis.
     by : name or list of names, optional
-        Columns or index levels to group by; "time.season" or "time.month" for any input.
+        Columns or index levels to group by; in xarray, coordinates along time. "time.season",
+        "time.month" and "time.year" for any input.
     value, time : name, optional
         The columns of a long DataFrame. Without `value`, each numeric column is a location.
     interval : {"auto", "delta", "profile", "bootstrap", "asymptotic", None}
@@ -230,7 +254,7 @@ def ctm(
 ) -> pd.DataFrame | xr.Dataset:
     """Estimate the conditional tail moment: the mean of X**beta beyond a level.
 
-    Give `p` or `return_period`. The parameters and the result are those of `fit`.
+    Give `p`, `return_period` or `layer`. The parameters and the result are those of `fit`.
 
     Examples
     --------
@@ -241,7 +265,12 @@ def ctm(
        return_level   ctm
     0          83.0  91.0
     """
-    targets = {"p": p, "return_period": return_period, "beta": _required("beta", beta)}
+    only_layer = p is None and return_period is None and options.get("layer") is not None
+    targets = {
+        "p": p,
+        "return_period": return_period,
+        "beta": None if only_layer else _required("beta", beta),
+    }
     return _analyse("fit", data, model, targets, options)
 
 
@@ -272,7 +301,8 @@ def return_period(
     -------
     DataFrame or Dataset
         The parameters, `probability` and, where time is known, `return_period` in years. Beyond
-        the end of a bounded tail these are 0 and infinity; short of the threshold they are NaN.
+        the end of a bounded tail these are 0 and infinity; short of the threshold they are NaN,
+        except under "auto".
 
     Examples
     --------
@@ -300,7 +330,8 @@ def peaks(
     -------
     DataFrame or Dataset
         `time` and `value`: a row each in pandas; along `event`, padded with NaN, in xarray. A dask
-        array stays lazy at a fixed `k`. Otherwise it is read at once, to learn the number of events.
+        array stays lazy, padded to the most events that it can have. Only under a `threshold` is it
+        read at once, to learn their number.
 
     Examples
     --------
@@ -342,3 +373,29 @@ def extremal_index(
     0.5
     """
     return _analyse("extremal_index", data, None, {}, options)
+
+
+@overload
+def maxima(data: Table, **options: Unpack[MaximaOptions]) -> pd.DataFrame: ...
+@overload
+def maxima(data: Grid, **options: Unpack[MaximaOptions]) -> xr.Dataset: ...
+def maxima(data: Table | Grid, **options: Unpack[MaximaOptions]) -> pd.DataFrame | xr.Dataset:
+    """List the maximum of each year that is complete enough, as a block model would use them.
+
+    The parameters are those of `fit`. With ``side="lower"`` these are the minima.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        `time` and `value`: a row each in pandas; along `event`, padded with NaN, in xarray. A dask
+        array stays lazy.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xtail
+    >>> days = pd.date_range("1981", "2020-12-31")
+    >>> rain = pd.Series(np.random.default_rng(1).exponential(8, days.size), days)
+    >>> len(xtail.maxima(rain)), len(xtail.maxima(rain, year_start="OCT"))
+    (40, 39)
+    """
+    return _analyse("maxima", data, None, {}, options)

@@ -30,17 +30,19 @@ class Runs:
     length: Duration
 
     def __post_init__(self) -> None:
-        _seconds("Runs: length", self.length)
+        parse_seconds("Runs: length", self.length)
 
 
-def _seconds(name: str, duration: object) -> float:
+def parse_seconds(name: str, duration: object) -> float:
     advice = f"{name}={duration!r} must be a positive length of clock time, such as '3D' or '12h'"
     if not isinstance(duration, str | datetime.timedelta | np.timedelta64):
         raise TypeError(advice)
     if isinstance(duration, str):
-        # pandas would read a bare number as nanoseconds, and "1M" perhaps as a minute.
-        if not re.search(r"[A-Za-z:]", duration) or re.search(r"\d\s*M$", duration):
-            raise ValueError(advice)
+        # pandas would read a bare number as nanoseconds, "1M" as a minute, and "1MS" as less.
+        if not re.search(r"[A-Za-z:]", duration) or re.search(
+            r"(?<![A-Za-z])(MS?|[AQY]S?|[MQY]E)\b", duration
+        ):
+            raise ValueError(f"{advice}. Months and years have no one length: count days")
         spelling = {"d": "D", "H": "h", "w": "W"}
         duration = re.sub(r"(?<=[\d ])[dHw]\b", lambda unit: spelling[unit[0]], duration)
     try:
@@ -54,11 +56,11 @@ def _seconds(name: str, duration: object) -> float:
 
 def parse_declustering(decluster: object) -> Declustering | None:
     """Check the `decluster` argument."""
-    if decluster is None:
+    if decluster is None or decluster is False:
         return None
     if isinstance(decluster, Runs):
         length = decluster.length
-        return Declustering("runs", _seconds("decluster", length), f"runs of {length}")
+        return Declustering("runs", parse_seconds("decluster", length), f"runs of {length}")
     if isinstance(decluster, str) and decluster == "auto":
         return Declustering("auto")
-    return Declustering("window", _seconds("decluster", decluster), f"window of {decluster}")
+    return Declustering("window", parse_seconds("decluster", decluster), f"window of {decluster}")

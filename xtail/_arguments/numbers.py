@@ -13,7 +13,7 @@ from xtail._common.arrays import Array
 from xtail._request.request import Numbers
 
 # Well above any path or list of targets, and well below what would exhaust the memory.
-_MOST_NUMBERS = 10**7
+_MOST_NUMBERS = 2 * 10**6
 
 
 def is_map(name: str, given: object) -> bool:
@@ -30,14 +30,20 @@ def is_labelled(name: str, given: object) -> bool:
     return is_map(name, given)
 
 
-def as_array(name: str, given: Any, example: str) -> Array:
+def as_array(name: str, given: Any, example: str, distinct: bool = True) -> Array:
     """Return a number or a flat sequence of distinct finite numbers, in its own kind of dtype."""
     wanted = f"{name}={reprlib.repr(given)} must be a number or a sequence, such as {example}"
     if isinstance(given, Mapping | bytes):
         raise TypeError(wanted)
+    if (
+        hasattr(given, "__len__")
+        and getattr(given, "shape", None) != ()
+        and len(given) > _MOST_NUMBERS
+    ):
+        raise ValueError(
+            f"{name}={reprlib.repr(given)} has {len(given):,} values; take a larger step"
+        )
     if isinstance(given, range):
-        if len(given) > _MOST_NUMBERS:
-            raise ValueError(f"{name}={given} has {len(given):,} values; take a larger step")
         given = np.arange(given.start, given.stop, given.step)
     if isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "ndim"):
         given = list(given)
@@ -52,7 +58,7 @@ def as_array(name: str, given: Any, example: str) -> Array:
         raise ValueError(f"{wanted}. Values per location need labels: use a DataArray or a Series")
     if not values.size or not np.isfinite(values).all():
         raise ValueError(f"{wanted}; it must be neither empty nor NaN nor infinite")
-    if np.unique(values).size < values.size:
+    if distinct and np.unique(values).size < values.size:
         raise ValueError(
             f"{name}={reprlib.repr(given)} repeats a value; give each one once, as np.unique does"
         )

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._arguments.declustering import Runs
+from xtail._arguments.trend import Trend
 from xtail._request.model import Model
 from xtail._request.request import Duration
 
@@ -16,20 +17,34 @@ Models = str | Model | Sequence[str | Model] | None
 Interval = Literal["auto", "delta", "profile", "bootstrap", "asymptotic"] | None
 
 
-class RecordOptions(TypedDict, total=False):
+Layer = tuple[float, float]
+At = OneOrMore | Mapping[Any, OneOrMore]
+
+
+class DataOptions(TypedDict, total=False):
     dim: Hashable | Sequence[Hashable] | None
-    k: OneOrMore | Literal["auto", "stability", "guillou-hall"] | None
-    threshold: OneOrMore | PerLocation | None
     side: Literal["upper", "lower"]
     years: float | PerLocation | None
     per_year: float | PerLocation | None
     by: Hashable | Sequence[Hashable] | None
     value: Hashable | None
     time: Hashable | None
+    duration: Duration | Sequence[Duration] | None
+    aggregate: Literal["mean", "sum"]
 
 
-class SampleOptions(RecordOptions, total=False):
-    decluster: Duration | Runs | None
+class RecordOptions(DataOptions, total=False):
+    k: OneOrMore | Literal["auto", "stability", "guillou-hall"] | None
+    threshold: OneOrMore | PerLocation | None
+
+
+class MaximaOptions(DataOptions, total=False):
+    year_start: str | int
+    min_valid: float
+
+
+class SampleOptions(RecordOptions, MaximaOptions, total=False):
+    decluster: Duration | Runs | Literal[False] | None
 
 
 class ExtremalIndexOptions(RecordOptions, total=False):
@@ -42,3 +57,18 @@ class FitOptions(SampleOptions, total=False):
     confidence: float
     ctm_method: Literal["integrated", "scaled"]
     seed: int
+    predictive: bool
+    layer: Layer | None
+    period: Literal["mean", "annual"] | None
+    trend: Trend | None
+    at: At | None
+
+
+class PredictOptions(TypedDict, total=False):
+    interval: Literal["auto", "delta", "asymptotic"] | None
+    confidence: float
+    ctm_method: Literal["integrated", "scaled"]
+    predictive: bool
+    layer: Layer | None
+    period: Literal["mean", "annual"] | None
+    at: At | None

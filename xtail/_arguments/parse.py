@@ -1,6 +1,7 @@
 """Turn a verb's arguments into a `Plan`, or refuse them."""
 
 import difflib
+import math
 import reprlib
 from collections.abc import Mapping
 from numbers import Integral
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xtail._arguments.declustering import parse_declustering
+from xtail._arguments.declustering import parse_declustering, parse_seconds
 from xtail._arguments.numbers import (
     as_array,
     as_numbers,
@@ -17,21 +18,26 @@ from xtail._arguments.numbers import (
     is_labelled,
     parse_numbers,
 )
-from xtail._arguments.options import ExtremalIndexOptions, FitOptions, SampleOptions
+from xtail._arguments.options import ExtremalIndexOptions, FitOptions, MaximaOptions, SampleOptions
+from xtail._arguments.suitability import check_models
+from xtail._arguments.trend import parse_states, parse_trend
 from xtail._common.checks import check_choice, is_number
-from xtail._models.abilities import intervals_of
-from xtail._models.base import MODELS, estimator_for
+from xtail._models.base import MODELS
 from xtail._plan.plan import Plan
-from xtail._plan.verbs import VERBS, Verb
+from xtail._plan.verbs import VERBS
 from xtail._request.model import Model
-from xtail._request.request import Numbers, Request
+from xtail._request.request import Numbers, Request, TrendForm
 
+_MONTHS = (
+    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER",
+    "OCTOBER", "NOVEMBER", "DECEMBER",
+)  # fmt: skip
 _RULES = ("auto", "stability", "guillou-hall")
-_INTERVALS = ("auto", "delta", "profile", "bootstrap", "asymptotic", None)
 _OPTIONS: dict[str, Any] = {
     "fit": FitOptions,
     "return_period": FitOptions,
     "peaks": SampleOptions,
+    "maxima": MaximaOptions,
     "extremal_index": ExtremalIndexOptions,
 }
 
@@ -47,6 +53,7 @@ def parse_call(
     if model is None:
         model = verb.model or ("gpd" if side == "lower" else "unified")
     depth_by, path = _parse_depth(options.get("k", "auto"), options.get("threshold"))
+    trend = parse_trend(options.get("trend"))
     request = Request(
         models=_parse_models(model),
         several_models=isinstance(model, list | tuple),
@@ -55,16 +62,18 @@ def parse_call(
         sign=1 if side == "upper" else -1,
         decluster=parse_declustering(options.get("decluster")),
         interval=None if verb.intervals == () else options.get("interval", "auto"),
-        confidence=parse_confidence(options.get("confidence", 0.95)),
-        ctm_method=options.get("ctm_method", "integrated"),
+        every_value=options.get("decluster") is False,
+        trend=trend,
+        on_maxima=bool(trend and trend.form in ("shift", "scale")),
+        **_parse_blocks(options),
+        **_parse_duration(options),
+        **parse_manner(options, trend),
         seed=_parse_seed(options.get("seed", 0)),
         **parse_targets(targets),
         **_parse_record_length(options),
     )
-    check_choice("ctm_method", request.ctm_method, ("integrated", "scaled"))
-    check_interval(verb, request)
-    _check_rule(verb, request)
-    if verb.length and (request.several_models or (path and path.form == "sequence")):
+    check_models(verb, request)
+    if verb.lists and (request.several_models or (path and path.form == "sequence")):
         raise ValueError(f"{name}() lists one set of events: give one model and one k or threshold")
     return Plan(verb, request)
 
@@ -86,25 +95,76 @@ def parse_targets(targets: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def parse_manner(options: Mapping[str, Any], trend: TrendForm | None) -> dict[str, Any]:
+    """Check those of the options that say how to answer, which `predict` takes too."""
+    found = {
+        name: options[name] for name in ("ctm_method", "period", "predictive") if name in options
+    }
+    check_choice("ctm_method", found.get("ctm_method", "integrated"), ("integrated", "scaled"))
+    check_choice("period", found.get("period"), ("mean", "annual", None))
+    if not isinstance(found.get("predictive", False), bool | np.bool_):
+        raise TypeError(f"predictive={found['predictive']!r} must be True or False")
+    found |= {"predictive": bool(found["predictive"])} if "predictive" in found else {}
+    if "confidence" in options:
+        found["confidence"] = parse_confidence(options["confidence"])
+    if "at" in options:
+        found["at"] = parse_states(options["at"], trend)
+    return found | {"layer": _parse_layer(options.get("layer"))}
+
+
+def _parse_layer(layer: Any) -> tuple[float, float] | None:
+    if layer is None:
+        return None
+    ends = (
+        list(layer) if isinstance(layer, tuple | list | np.ndarray) and np.ndim(layer) == 1 else []
+    )
+    numbers = len(ends) == 2 and all(is_number(x) or x in (math.inf, -math.inf) for x in ends)
+    if not (numbers and ends[0] < ends[1] and any(map(is_number, ends))):
+        raise ValueError(
+            f"layer={layer!r} must be (low, high) with low below high, such as (5e6, 20e6)"
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def _parse_blocks(options: Mapping[str, Any]) -> dict[str, Any]:
+    start, share = options.get("year_start", 1), options.get("min_valid", 0.9)
+    month = start
+    if isinstance(start, str):
+        month = next(
+            (
+                i + 1
+                for i, x in enumerate(_MONTHS)
+                if len(start) > 2 and x.startswith(start.upper())
+            ),
+            0,
+        )
+    if isinstance(month, bool) or not isinstance(month, Integral) or not 1 <= int(month) <= 12:
+        raise ValueError(f"year_start={start!r} must be a month, such as 'OCT' or 10")
+    if not (is_number(share) and 0 <= share <= 1):
+        raise ValueError(f"min_valid={share!r} must be a share from 0 to 1, such as 0.9")
+    return {"year_start": int(month), "min_valid": float(share)}
+
+
+def _parse_duration(options: Mapping[str, Any]) -> dict[str, Any]:
+    given, aggregate = options.get("duration"), options.get("aggregate", "mean")
+    check_choice("aggregate", aggregate, ("mean", "sum"))
+    if given is None:
+        return {}
+    several = np.ndim(given) == 1
+    seconds = tuple(parse_seconds("duration", x) for x in (given if several else [given]))
+    if not seconds or len(set(seconds)) < len(seconds):
+        raise ValueError(f"duration={given!r} must list one or more durations, each once")
+    return {
+        "duration": Numbers(seconds, "sequence" if several else "scalar"),
+        "aggregate": aggregate,
+    }
+
+
 def parse_confidence(confidence: Any) -> float:
     """Check the confidence level."""
     if not (is_number(confidence) and 0 < confidence < 1):
         raise ValueError(f"confidence={confidence!r} must lie between 0 and 1, such as 0.95")
     return float(confidence)
-
-
-def check_interval(verb: Verb, request: Request) -> None:
-    """Refuse an interval that one of the models lacks."""
-    check_choice("interval", request.interval, _INTERVALS)
-    offers = {f"model {m._label()!r}": intervals_of(estimator_for(m)) for m in request.models}
-    if verb.intervals:
-        offers = {f"{verb.name}()": list(verb.intervals)}
-    for owner, offered in offers.items():
-        if request.interval is not None and request.interval not in offered:
-            raise ValueError(
-                f"interval={request.interval!r} is not available for {owner}; "
-                f"it has {', '.join(map(repr, offered))} and None"
-            )
 
 
 def check_options(verb: str, options: Mapping[str, Any]) -> None:
@@ -185,16 +245,3 @@ def _parse_seed(seed: Any) -> int:
     if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
         raise ValueError(f"seed={seed!r} must be a whole number from 0 up")
     return int(seed)
-
-
-def _check_rule(verb: Verb, request: Request) -> None:
-    if verb.model and request.depth_by in _RULES[1:]:
-        raise ValueError(f"k={request.depth_by!r} needs a model; give a number, a share or 'auto'")
-    if request.depth_by != "guillou-hall":
-        return
-    for model in request.models:
-        if not getattr(estimator_for(model).sample, "spacing_weights", None):
-            raise ValueError(
-                f"k='guillou-hall' is for model='hill' and 'weibull', not {model._label()!r}; "
-                "use k='auto' or 'stability'"
-            )

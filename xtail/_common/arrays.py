@@ -52,3 +52,9 @@ def batches(size: int, most: int) -> list[slice]:
 def of_cells(values: Array, cells: Array | slice) -> Array:
     """Return some locations' rows of an array, which has just one if all locations agree."""
     return values if len(values) == 1 else values[cells]
+
+
+def inverse_box_cox(curve: Array, power: Array | float) -> Array:
+    """Return log y from K(y). Beyond the ends of K it is infinite."""
+    power = np.where(np.abs(power) < 1e-200, 1e-200, power)
+    return np.log1p(np.maximum(power * curve, -1)) / power

@@ -47,3 +47,11 @@ def exponential_mean(log_term: Callable[[Array], Array], ndim: int) -> Array:
         # The floor spares exp its slow path for results that underflow.
         total = total + (weights * np.exp(np.maximum(log_term(nodes) - nodes, -600))).sum(axis=0)
     return total
+
+
+@cache
+def slow_decay_rule() -> tuple[Array, Array]:
+    """Return nodes and weights for the mean over a standard exponential variate, up to 700."""
+    nodes, weights = double_exponential(0.15, np.log(700))
+    weights = weights * np.exp(-nodes)
+    return nodes, weights / weights.sum()

@@ -33,6 +33,9 @@ class Status(IntEnum):
     not_positive = 7
     no_maximum = 8
     no_solution = 9
+    many_zeros = 10
+    tied_top = 11
+    bad_covariate = 12
     # From here on the estimate is kept.
     tau_fallback = 20
     quantile_dips = 21
@@ -42,9 +45,18 @@ class Status(IntEnum):
     bootstrap_failures = 25
     poor_fit = 26
     heavier_than_pareto = 27
+    clustered = 28
+    annual_maxima = 29
+    scattered_gaps = 30
+    contradicted = 31
+    # From here on a doubt depends on what was asked.
+    short_record = 32
+    out_of_range = 33
+    uncertain = 34
+    infinite_moment = 35
 
 
-def flag(where: Array | np.bool_, status: Status) -> Array:
+def flag(where: Array | np.bool_ | bool, status: Status) -> Array:
     """Return `status` where the condition holds, and ok elsewhere."""
     return np.asarray(where) * np.int8(status)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._engine.job import Arrays, Job, Maps, same_length
+from xtail._engine.planning import longest_list
 from xtail._engine.tiles import (
     Stretch,
     at_duration,
@@ -42,7 +43,7 @@ class _Collector:
         for field in self.job.plan.fields:
             if "event" not in field.axes:
                 self._write(field.name, where, arrays[field.name])
-        if self.job.plan.verb.length:
+        if self.job.plan.verb.lists:
             self.events.append((where, arrays))
 
     def _write(self, name: str, where: tuple[Any, ...], values: Array) -> None:
@@ -55,8 +56,11 @@ class _Collector:
         whole[index] = values.reshape(whole[index].shape)
 
     def result(self) -> Arrays:
-        length = self.job.plan.verb.length
-        least = (length and self.padded and length(self.job.request)) or 0
+        job, least = self.job, 0
+        # A grid's list has the length that a lazy one has, where that is known to be tight.
+        tight = job.needs[0].maxima or (job.request.depth_by == "k" and not job.request.by_runs)
+        if job.plan.verb.lists and self.padded and tight:
+            least = longest_list(job) or 0
         for field in self.job.plan.fields:
             if "event" in field.axes:
                 padded = same_length(

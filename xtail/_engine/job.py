@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from xtail._answers.doubts import is_temperature
 from xtail._common.arrays import Array, batches
 from xtail._plan.fields import FIT, Field
 from xtail._plan.plan import Plan
@@ -94,7 +95,7 @@ class Job:
             annual=self.plan.annual or bool(coverage and coverage.annual.all()),
             repeats=bool(coverage and coverage.repeats.all()),
             duration=self.strata.duration(stratum),
-            temperature=self.plan.temperature,
+            temperature=is_temperature(self.request.kind),
         )
 
     def need(self, setting: Setting, bounds: Bounds) -> Need:
@@ -245,7 +246,13 @@ class Job:
                 n * step,
                 years * self._share(stratum) * coverage.calendar.year_days,
             )
-            observed = replace(observed, years=years, seconds=days * _DAY, season=season)
+            observed = replace(
+                observed,
+                years=years,
+                seconds=days * _DAY,
+                season=season,
+                per_year=n * step / coverage.step_days / years,
+            )
         if (stated := self._stated_years(summary.n, stratum, setting.maps)) is not None:
             observed = replace(observed, years=np.broadcast_to(stated, summary.n.shape))
         return observed
@@ -253,11 +260,17 @@ class Job:
     def _answer(self, observed: Observed) -> Arrays:
         request = self.request
         models = [self.plan.verb.compute(observed, request, x) for x in self.plan.estimators]
+        extremes, given = request.sign * observed.summary.extremes, observed.summary.codes[:, 0]
+        if request.duration:
+            given = np.where(observed.summary.n > 0, observed.summary.extremes[:, 0], given)
         whole = {
             "n": observed.summary.n,
             "years": observed.years,
             "_fill": request.sign * observed.fill,
-            "_extreme": request.sign * observed.summary.extremes[:, 0],
+            "_extreme": np.where(given > -np.inf, request.sign * given, np.nan),
+            "observed_extreme": np.where(observed.summary.n > 0, extremes[:, 0], np.nan),
+            "opposite_extreme": np.where(observed.summary.n > 0, -extremes[:, 1], np.nan),
+            "asked_level": observed.setting.maps.get("level"),
         }
         arrays = {}
         for field in self.plan.fields:
@@ -280,15 +293,6 @@ class Job:
             )
             for field in self.plan.fields
         }
-
-    def result_bytes(self, locations: int) -> int:
-        """Return the size of the result, with a list of events at its likely length."""
-        sizes = {key: axis.size for key, axis in self.plan.axes.items()}
-        each = sum(
-            math.prod(sizes.get(axis, 1) for axis in field.axes) * np.dtype(field.dtype).itemsize
-            for field in self.plan.fields
-        )
-        return each * locations * len(self.rows)
 
 
 def same_length(arrays: Sequence[Array], field: Field, length: int = 0) -> Sequence[Array]:

@@ -9,6 +9,7 @@ from dask.system import CPU_COUNT
 
 from xtail._engine.job import Job
 from xtail._engine.tiles import Stretch, Tile, cut_axes, task_cells
+from xtail._plan.limits import result_bytes
 from xtail._record.record import Dense
 
 _LEAF_BYTES = 2**28
@@ -88,8 +89,12 @@ def plan_columns(job: Job, data: Dense) -> list[list[tuple[int, slice]]]:
     """Cut each axis of the locations into (block, slice of it), so that no summary is large."""
     chunks = data.array.chunks[data.sample_ndim :]
     widest = [max(sizes) for sizes in chunks]
+    asked = {key: axis.size for key, axis in job.plan.axes.items()}
     per_cell = job.summary_size[1] * max(data.array.itemsize // 4, 1)
-    cells = min(_SUMMARY_BYTES // per_cell, _RESULT_BYTES // job.result_bytes(1))
+    cells = min(
+        _SUMMARY_BYTES // per_cell,
+        _RESULT_BYTES // result_bytes(job.plan.fields, asked, job.strata.count, False),
+    )
     if math.prod(map(len, chunks)) < _ENOUGH_COLUMNS:
         share = math.prod(data.location_shape) // _ENOUGH_COLUMNS
         cells = min(cells, max(share, min(task_cells(job), _SHARED_COLUMN)))

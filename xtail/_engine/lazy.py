@@ -15,6 +15,7 @@ from xtail._common.arrays import Array
 from xtail._engine.graph import Graph, Shared
 from xtail._engine.job import Arrays, Job, Maps, same_length
 from xtail._engine.layout import plan_columns, plan_leaves
+from xtail._engine.planning import longest_list
 from xtail._engine.tiles import tile_cells
 from xtail._plan.fields import Field
 from xtail._record.record import Dense
@@ -92,8 +93,8 @@ def run_lazy(job: Job, data: Dense, maps: Maps) -> Arrays:
         data = Dense(array.rechunk(dict.fromkeys(range(ndim - 1), 1)), ndim)
     boxes = _result_boxes(job, data, maps)
     sizes = {key: axis.size for key, axis in job.plan.axes.items()}
-    if length := job.plan.verb.length:
-        sizes["event"] = length(job.request) or 0
+    if job.plan.verb.lists:
+        sizes["event"] = longest_list(job) or 0
         if not sizes["event"]:
             # The number of events is not known until the data has been read.
             boxes, meta = boxes.persist(), np.empty((0,) * boxes.ndim, int)

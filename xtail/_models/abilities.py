@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.quadrature import gauss_laguerre, weighted_sum
+from xtail._common.quadrature import slow_decay_rule, weighted_sum
+from xtail._common.roots import first_crossing
 from xtail._models.base import Estimator
+from xtail._models.laws import Law
 from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
 
@@ -55,10 +58,63 @@ class Curved(ABC):
         """Return levels on a scale on which the fitted tail is close to linear."""
 
 
+class Invertible(ABC):
+    """A quantile function whose inverse has a closed form."""
+
+    @abstractmethod
+    def rarity_at(self, fit: Fit, level: Array) -> Array:
+        """Return the rarity of a level, which is infinite beyond the end of the tail."""
+
+
+class Bayesian(ABC):
+    """An estimate that leans on a prior more than its interval does."""
+
+    @abstractmethod
+    def posterior(self, fit: Fit) -> Law:
+        """Return the law behind the estimate, over which a predictive level averages."""
+
+
+class Regressed:
+    """A fit that takes the covariates of its sample, as the shift and scale forms need."""
+
+
+class Evidence(NamedTuple):
+    """A location's own estimate of something that it may share with others, and its variance."""
+
+    value: Array
+    variance: Array
+
+
+class Poolable(ABC):
+    """A model with a `shape` that locations can lend one another."""
+
+    shape: str
+    # How many things `evidence` gives.
+    lent = 1
+
+    @abstractmethod
+    def evidence(self, fit: Fit) -> list[Evidence]:
+        """Return what each fit lends, the shape first, free of any narrow prior."""
+
+    @abstractmethod
+    def pooled(self, fit: Fit, values: Sequence[Array], narrower: Array) -> Fit:
+        """Return the fit at other values of those. The shape's error shrinks by `narrower`."""
+
+
 def intervals_of(estimator: Estimator) -> list[str]:
     """Return the kinds of interval that a model has."""
     needs = {"profile": Profiled, "bootstrap": Estimator, "asymptotic": LimitLaws}
-    return ["auto", "delta", *(name for name, x in needs.items() if isinstance(estimator, x))]
+    own = [name for name, x in needs.items() if isinstance(estimator, x)]
+    # The others know nothing of the error of a rate's slope.
+    return ["auto", "delta", *([] if estimator.form == "rate" else own)]
+
+
+def rarity_at(estimator: Estimator, fit: Fit, level: Array, start: Array) -> Array:
+    """Return the rarity of a level, from `start` on."""
+    if isinstance(estimator, Invertible):
+        return np.maximum(estimator.rarity_at(fit, level), start)
+    wanted = level + np.zeros_like(estimator.level(fit, start))
+    return first_crossing(lambda rarity: estimator.level(fit, rarity), wanted, start)
 
 
 def with_variance(
@@ -77,7 +133,24 @@ def tail_moments(
     """Return the moments of the fitted tail beyond a level, and last its variance."""
     if isinstance(estimator, OwnMoments):
         return estimator.moments(fit, rarity, betas, sign)
-    nodes, weights = gauss_laguerre(36)
-    ndim = max(np.ndim(x) for x in (rarity, *fit.values()))
-    levels = sign * estimator.level(fit, rarity + nodes.reshape((-1,) + (1,) * ndim))
-    return with_variance(lambda every: [weighted_sum(weights, levels**x) for x in every], betas)
+    return integrated_moments(estimator, fit, rarity, betas, sign)
+
+
+def integrated_moments(
+    estimator: Estimator, fit: Fit, rarity: Array, betas: Sequence[float], sign: int
+) -> list[Array]:
+    """Return the same by integrating the quantile function."""
+    level, index = estimator.level(fit, rarity), estimator.tail_index(fit, rarity)
+    nodes, weights = slow_decay_rule()
+    levels = estimator.level(fit, rarity + nodes.reshape((-1,) + (1,) * level.ndim))
+
+    def mean(values: Array, beta: float) -> Array:
+        infinite = np.inf * (sign if beta % 2 == 1 else 1)
+        return np.where(
+            (beta * index >= 1) & (level == level), infinite, weighted_sum(weights, values**beta)
+        )
+
+    # About the level, so that the variance does not cancel.
+    first, second = mean(levels - level, 1), mean(levels - level, 2)
+    variance = np.where(np.isinf(second), np.inf, np.maximum(second - first**2, 0))
+    return [*(mean(sign * levels, beta) for beta in betas), variance]

@@ -6,30 +6,17 @@ must broadcast. What only some models can do is in `abilities.py`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._models.laws import Law
+from xtail._models.quantity import Quantity
 from xtail._request.model import Model
+from xtail._request.request import Request
 from xtail._sample.kind import Fit, SampleKind
 from xtail._sample.tails import Tails
-
-Unit = Literal["data", "difference", "squared", "power", "1", "years", ""]
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """Something that a fit holds and a result stores.
-
-    A `free` parameter is fitted to the tail. A `fixed` one is an option, and a `held` one is
-    estimated beforehand, so that its error is unknown. An `extra` is no parameter, and a
-    `covariance` is an extra that only intervals from the likelihood need.
-    """
-
-    long_name: str
-    unit: Unit = "1"
-    role: Literal["free", "fixed", "held", "extra", "covariance"] = "free"
 
 
 class Estimator(ABC):
@@ -38,8 +25,8 @@ class Estimator(ABC):
     sample: SampleKind
     quantities: Mapping[str, Quantity]
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, request: Request) -> None:
+        self.model, self.request = model, request
 
     @abstractmethod
     def estimate(self, tails: Tails) -> tuple[Fit, Array]:
@@ -60,6 +47,16 @@ class Estimator(ABC):
         """
         return 1.0, 1.0
 
+    def tail_index(self, fit: Fit, rarity: Array) -> Array:
+        """Return the final slope of log x in the rarity. Moments of order 1 / slope are infinite."""
+        return np.zeros(())
+
+    @property
+    def form(self) -> str | None:
+        """The form of its trend, if it has one."""
+        trend = self.request.trend
+        return (trend.form or self.sample.forms[0]) if trend else None
+
     def named(self, *roles: str) -> list[str]:
         """Return the names of the quantities that have one of these roles."""
         return [name for name, quantity in self.quantities.items() if quantity.role in roles]
@@ -69,9 +66,9 @@ class Estimator(ABC):
         return self.named("free", "fixed", "held")
 
 
-Factory = TypeVar("Factory", bound=Callable[[Any], Estimator])
+Factory = TypeVar("Factory", bound=Callable[[Any, Request], Estimator])
 MODELS: dict[str, type[Model]] = {}
-_FACTORIES: dict[str, Callable[[Any], Estimator]] = {}
+_FACTORIES: dict[str, Callable[[Any, Request], Estimator]] = {}
 
 
 def estimates(model: type[Model]) -> Callable[[Factory], Factory]:
@@ -84,6 +81,11 @@ def estimates(model: type[Model]) -> Callable[[Factory], Factory]:
     return register
 
 
-def estimator_for(model: Model) -> Estimator:
+def estimator_for(model: Model, request: Request) -> Estimator:
     """Return the estimator behind a model."""
-    return _FACTORIES[model._name](model)
+    return _FACTORIES[model._name](model, request)
+
+
+def estimators(request: Request) -> list[Estimator]:
+    """Return the estimator of each model of a request."""
+    return [estimator_for(model, request) for model in request.models]

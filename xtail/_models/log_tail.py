@@ -29,10 +29,6 @@ class LogTail(Estimator, OwnMoments, Curved):
     def growth(self, fit: Fit, rarity: Array, beyond: Array) -> Array:
         """Return log x(rarity + beyond) - log x(rarity)."""
 
-    @abstractmethod
-    def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        """Return the final slope of log x in w. Moments of order 1 / slope are infinite."""
-
     def level(self, fit: Fit, rarity: Array) -> Array:
         return fit["threshold"] * np.exp(self.growth(fit, fit["start"], rarity - fit["start"]))
 

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from xtail._common.arrays import Array, box_cox
+from xtail._common.arrays import Array, box_cox, inverse_box_cox
 from xtail._common.quadrature import exponential_mean
 from xtail._common.status import Status, flag
-from xtail._models.abilities import Curved, OwnMoments
-from xtail._models.base import Estimator, Quantity
+from xtail._models.abilities import Curved, Invertible, OwnMoments
+from xtail._models.base import Estimator
+from xtail._models.quantity import Quantity
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks
 from xtail._sample.tails import Tails
@@ -18,7 +19,7 @@ from xtail._sample.tails import Tails
 BOOTSTRAP_REACH = 1.4
 
 
-class ParetoTail(Estimator, OwnMoments, Curved):
+class ParetoTail(Estimator, OwnMoments, Invertible, Curved):
     sample: Peaks
     quantities: Mapping[str, Quantity] = {
         "gamma": Quantity("extreme value index"),
@@ -27,6 +28,14 @@ class ParetoTail(Estimator, OwnMoments, Curved):
 
     def level(self, fit: Fit, rarity: Array) -> Array:
         return fit["threshold"] + fit["sigma"] * box_cox(rarity - fit["start"], fit["gamma"])
+
+    def rarity_at(self, fit: Fit, level: Array) -> Array:
+        return fit["start"] + inverse_box_cox(
+            (level - fit["threshold"]) / fit["sigma"], fit["gamma"]
+        )
+
+    def tail_index(self, fit: Fit, rarity: Array) -> Array:
+        return np.maximum(fit["gamma"], 0)
 
     def straighten(self, fit: Fit, level: Array) -> Array:
         gamma = np.maximum(fit["gamma"], 1e-9)

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from xtail._models.base import Quantity, Unit, estimator_for
+from xtail._models.base import estimators
+from xtail._models.quantity import Unit
+from xtail._models.trend import moving, trend_extras
 from xtail._request.request import Request
 
 FIT = ("model", "path")
+_EARLY = ("anchor", "correlation", "sample_moment", "sample_variance")
 OUTSIDE = "NaN also where the level would lie short of the threshold, outside the fitted tail."
 _INFINITE = " Infinite where the fitted tail is too heavy to have this moment."
 
@@ -68,11 +71,37 @@ def result_axes(request: Request) -> dict[str, Axis]:
         ("beta", "beta", "order of the moment", "1"),
     ]
     for key, name, long_name, unit in described:
+        if key == "p" and request.trend:
+            axes["at"] = _states_axis(request)
         numbers = getattr(request, key)
         if numbers or key == "path":
             values, form = (numbers.values, numbers.form) if numbers else ((), "rule")
             axes[key] = Axis(name, values, form == "sequence", long_name, unit)
+    if request.trend:
+        names = request.trend.covariates
+        axes["covariate"] = Axis("covariate", names, len(names) > 1, "covariate", "")
     return axes
+
+
+def _states_axis(request: Request) -> Axis:
+    """The states are labelled by the one covariate that tells them apart, or else counted."""
+    if request.at is None:
+        return Axis("at", (), False, "value of the covariate", "")
+    states = np.array(request.at.values)
+    varying = (
+        [x for x in states.T if np.unique(x).size > 1] if states.shape[1] > 1 else [states[:, 0]]
+    )
+    if len(varying) == 1 and np.unique(varying[0]).size == len(states):
+        return Axis(
+            "at", tuple(varying[0].tolist()), request.at.is_sequence, "value of the covariate", ""
+        )
+    return Axis(
+        "at", tuple(range(len(states))), request.at.is_sequence, "state of the covariates", ""
+    )
+
+
+def _in_states(request: Request) -> tuple[str, ...]:
+    return (*FIT, "at") if request.trend else FIT
 
 
 def with_bounds(field: Field, request: Request, error: bool = False) -> Iterator[Field]:
@@ -94,7 +123,10 @@ def target_fields(request: Request, timed: bool) -> Iterator[Field]:
     for axis, name in (("p", "extreme_quantile"), ("return_period", "return_level")):
         if getattr(request, axis) is None:
             continue
-        axes, words = (*FIT, axis), name.replace("_", " ")
+        axes, words = (
+            (*_in_states(request), axis),
+            "predictive " * request.predictive + name.replace("_", " "),
+        )
         yield from with_bounds(Field(name, axes, words, "data", comment=OUTSIDE), request)
         if request.beta is not None:
             note = OUTSIDE + _INFINITE
@@ -104,7 +136,7 @@ def target_fields(request: Request, timed: bool) -> Iterator[Field]:
                 yield from with_bounds(replace(field, comment=note), request)
             prefix = "period_"
     if request.level is not None:
-        axes = (*FIT, "level")
+        axes = (*_in_states(request), "level")
         long_name = (
             f"probability {'of exceeding' if request.sign > 0 else 'of falling below'} the level"
         )
@@ -112,51 +144,116 @@ def target_fields(request: Request, timed: bool) -> Iterator[Field]:
         if timed:
             period = Field("return_period", axes, "return period", "years", comment=OUTSIDE)
             yield from with_bounds(period, request)
-
-
-def _quantities(request: Request, *roles: str) -> dict[str, Quantity]:
-    estimators = map(estimator_for, request.models)
-    return {name: e.quantities[name] for e in estimators for name in e.named(*roles)}
+    if request.layer is not None:
+        for name, per in [("layer_mean", "observation"), ("layer_per_year", "year")][: 1 + timed]:
+            long_name = (
+                f"mean part per {per} in the layer from {request.layer[0]:g} to "
+                f"{request.layer[1]:g}"
+            )
+            unit: Unit = "difference" if per == "observation" else "yearly"
+            field = Field(name, _in_states(request), long_name, unit, comment=OUTSIDE + _INFINITE)
+            yield from with_bounds(field, request)
 
 
 def parameter_fields(request: Request) -> Iterator[Field]:
     """Yield the parameters of every model, with their errors and bounds."""
-    for name, x in _quantities(request, "free", "fixed", "held").items():
-        yield from with_bounds(Field(name, FIT, x.long_name, x.unit), request, error=True)
+    every = estimators(request)
+    moves = {name for x in every for name in moving(x)}
+    for name in dict.fromkeys(name for x in every for name in x.parameters):
+        own = [x.quantities[name] for x in every if name in x.parameters]
+        long_name = " or ".join(dict.fromkeys(x.long_name for x in own))
+        field = Field(name, _in_states(request) if name in moves else FIT, long_name, own[0].unit)
+        yield from with_bounds(field, request, error=True)
+    if request.trend:
+        moved = {"shift": "mu", "scale": "log mu and log sigma", "rate": "the log of the rate"}
+        what = " or ".join(dict.fromkeys(moved[x.form or ""] for x in every))
+        slope = Field("slope", (*FIT, "covariate"), f"slope of {what} in the covariate", "slope")
+        yield from with_bounds(slope, request, error=True)
+        yield Field("trend_pvalue", FIT, "p-value of the likelihood ratio against no trend")
+
+
+def stored_fields(request: Request) -> Iterator[Field]:
+    """Yield what a step such as `predict` needs of a fit, besides its parameters."""
+    every = estimators(request)
+    roles = ["extra"] if request.interval in (None, "bootstrap") else ["extra", "covariance"]
+    extras = {name: x.quantities[name] for role in roles for x in every for name in x.named(role)}
+    extras |= {
+        name: y for x in every for name, y in trend_extras(x).items() if name != "trend_pvalue"
+    }
+    for name, x in extras.items():
+        yield Field(name, FIT, x.long_name, x.unit, naming=" ({})")
+    if request.beta is not None and request.ctm_method == "scaled":
+        yield Field("sample_moment", (*FIT, "beta"), "sample moment in the tail", "power")
+        yield Field("sample_variance", FIT, "sample variance in the tail", "squared")
+    if request.trend:
+        yield Field("covariate_last", (*FIT, "covariate"), "covariate in the last year", "")
+        yield Field("covariate_centre", (*FIT, "covariate"), "centre of the covariate", "")
 
 
 def fit_fields(request: Request, timed: bool) -> Iterator[Field]:
     """Yield what the verbs that fit a model give, with what was asked for first."""
     yield from target_fields(request, timed)
     yield from parameter_fields(request)
-    extras = _quantities(request, "extra")
-    if request.interval not in (None, "bootstrap"):
-        extras |= _quantities(request, "covariance")
-    for name, x in extras.items():
-        yield Field(name, FIT, x.long_name, x.unit, naming=" ({})")
-    if request.beta is not None and request.ctm_method == "scaled":
-        yield Field("sample_moment", (*FIT, "beta"), "sample moment in the tail", "power")
-        yield Field("sample_variance", FIT, "sample variance in the tail", "squared")
+    if request.pooled:
+        yield Field("pool_size", FIT, "number of other locations that lent", dtype=np.int64)
+        yield Field("pool_weight", FIT, "share of the shape that came from the others")
+    # The columns of the first release keep their places; all later bookkeeping goes last.
+    yield from (x for x in stored_fields(request) if x.name in _EARLY)
     yield Field("fit_pvalue", FIT, "approximate p-value of the goodness of fit")
     if request.interval == "bootstrap":
         yield Field("failed_resamples", FIT, "number of resamples without a fit", dtype=np.int32)
-    yield Field("_outside", FIT, "", dtype=bool)
+    yield Field("_outside", FIT, "")
+
+
+def late_fields(request: Request, timed: bool) -> Iterator[Field]:
+    """Yield the bookkeeping of a fit."""
+    ends = ["highest", "lowest"][:: request.sign]
+    yield Field("observed_extreme", (), f"{ends[0]} value", "data")
+    yield Field("opposite_extreme", (), f"{ends[1]} value", "data")
+    if request.level and request.level.form == "map":
+        yield Field("asked_level", (), "level that was asked about", "data")
+    yield from (x for x in stored_fields(request) if x.name not in _EARLY)
 
 
 def sample_fields(request: Request, timed: bool) -> Iterator[Field]:
     """Yield what every verb says of its sample."""
     axes = result_axes(request)
-    own = FIT if request.by_rule else ("path",)
+    samples = [x.sample for x in estimators(request)]
+    alike = len({type(x) for x in samples}) == 1
+    own = FIT if request.by_rule or not alike else ("path",)
     mapped = request.path is not None and request.path.form == "map"
-    if request.depth_by != "threshold" or mapped:
+    with_threshold = ["threshold" in x.marks for x in samples]
+    if any(with_threshold) and (request.depth_by != "threshold" or mapped):
         yield Field("threshold", own, "threshold", "data")
     counted = f"number of {'events' if request.decluster else 'values'} in the tail"
-    if request.depth_by != "k" or (request.by_runs and not axes["path"].is_dimension):
+    if not all(with_threshold):
+        counted = f"{counted}, or of maxima" if any(with_threshold) else "number of maxima"
+    recounted = request.by_runs or not all(with_threshold)
+    if request.depth_by != "k" or (recounted and not axes["path"].is_dimension):
         yield Field("k", own, counted, dtype=np.int64)
-    elif request.by_runs:
+    elif recounted:
         yield Field("events", own, counted, dtype=np.int64)
     yield Field("n", (), "number of valid observations", dtype=np.int64)
     if timed:
         yield Field("years", (), "time observed", "years")
     yield Field("status", FIT, "status of the fit", dtype=np.int8)
-    yield from (Field("_fill", (), ""), Field("_extreme", (), ""))
+    yield from (Field("_fill", (), ""), Field("_extreme", (), ""), Field("_left_out", FIT, ""))
+
+
+def change_fields(request: Request, timed: bool) -> Iterator[Field]:
+    """Yield what `change` gives."""
+    axes = (*FIT, "level" if request.level else "return_period")
+    impossible = "Infinite where the event was impossible in the first state."
+    yield from with_bounds(
+        Field("probability_ratio", axes, "probability ratio", comment=impossible), request
+    )
+    yield from with_bounds(
+        Field("level_change", axes, "change in the level", "difference"), request
+    )
+    yield from with_bounds(Field("level_ratio", axes, "ratio of the levels"), request)
+    for when, state in (("before", "first"), ("after", "second")):
+        yield Field(f"level_{when}", axes, f"level of such an event in the {state} state", "data")
+        if timed:
+            yield Field(
+                f"period_{when}", axes, f"return period of the event in the {state} state", "years"
+            )

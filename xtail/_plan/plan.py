@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from xtail._models.base import Estimator, estimator_for
-from xtail._plan.fields import Axis, Field, result_axes, sample_fields
+from xtail._models.base import Estimator, estimators
+from xtail._plan.fields import Axis, Field, late_fields, result_axes, sample_fields
 from xtail._plan.verbs import Verb
 from xtail._request.request import Request
 
@@ -20,13 +20,13 @@ class Plan:
     request: Request
     timed: bool = False
     annual: bool = False
-    temperature: bool = False
 
     @cached_property
     def fields(self) -> list[Field]:
         """The variables that the engine must produce."""
         own = self.verb.fields(self.request, self.timed)
-        return [*own, *sample_fields(self.request, self.timed)]
+        late = late_fields(self.request, self.timed) if self.verb.fits else ()
+        return [*own, *sample_fields(self.request, self.timed), *late]
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
@@ -38,4 +38,4 @@ class Plan:
 
     @property
     def estimators(self) -> list[Estimator]:
-        return [estimator_for(model) for model in self.request.models]
+        return estimators(self.request)

@@ -10,7 +10,7 @@ from xtail._answers.exceedances import extremal_index, list_peaks
 from xtail._common.arrays import Array
 from xtail._common.status import Status
 from xtail._models.base import Estimator
-from xtail._plan.fields import FIT, Field, fit_fields, with_bounds
+from xtail._plan.fields import FIT, Field, change_fields, fit_fields, with_bounds
 from xtail._request.request import Request
 from xtail._sample.observed import Observed
 
@@ -29,8 +29,8 @@ class Verb:
         Whether its result holds fits, which a step such as `predict` can start from.
     model, intervals
         The model whose sample it takes and the intervals that it has, if it takes no `model=`.
-    length
-        The length of its list of events, if it gives one, where the request alone tells it.
+    lists
+        Whether it lists events, along an axis whose length the data decides.
     reasons
         What it means by a status, where that differs from a fit.
     """
@@ -44,7 +44,7 @@ class Verb:
     fits: bool = False
     model: str | None = None
     intervals: tuple[str, ...] | None = None
-    length: Callable[[Request], int | None] | None = None
+    lists: bool = False
     reasons: tuple[tuple[Status, str], ...] = ()
 
 
@@ -55,11 +55,6 @@ def _peak_fields(request: Request, timed: bool) -> list[Field]:
     ]
 
 
-def _peak_count(request: Request) -> int | None:
-    fixed = request.depth_by == "k" and not request.by_runs
-    return int(request.path.values[0]) if fixed and request.path else None
-
-
 def _index_fields(request: Request, timed: bool) -> Iterable[Field]:
     return with_bounds(Field("extremal_index", FIT, "extremal index"), request, error=True)
 
@@ -68,7 +63,17 @@ _TWO = "the index needs two or more exceedances. Change k or the threshold"
 _ALL = (
     Verb("fit", "Fitted tail", estimate, fit_fields, fits=True),
     Verb("return_period", "Fitted tail", estimate, fit_fields, fits=True),
-    Verb("peaks", "Peaks", list_peaks, _peak_fields, rows=True, intervals=(), length=_peak_count),
+    Verb("peaks", "Peaks", list_peaks, _peak_fields, rows=True, intervals=(), lists=True),
+    Verb(
+        "maxima",
+        "Block maxima",
+        list_peaks,
+        _peak_fields,
+        rows=True,
+        model="gumbel",
+        intervals=(),
+        lists=True,
+    ),
     Verb(
         "extremal_index",
         "Extremal index",
@@ -81,4 +86,6 @@ _ALL = (
         reasons=((Status.too_few, _TWO),),
     ),
 )
-VERBS = {verb.name: verb for verb in _ALL}
+# A step, which computes from fits and not from a summary.
+CHANGE = Verb("change", "Change in the tail", estimate, change_fields)
+VERBS = {verb.name: verb for verb in (*_ALL, CHANGE)}

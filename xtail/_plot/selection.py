@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xtail._record.from_pandas import read_table
-from xtail._record.from_xarray import measured_variables, sample_dims
+from xtail._record.grids.from_xarray import measured_variables, sample_dims
+from xtail._record.tables.from_pandas import read_table
 
 MOST_PANELS = 12
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xtail._models.base import estimator_for
+from xtail._models.base import estimators
 from xtail._plot import canvas
 from xtail._plot.study import Panel, Study
 from xtail._result.attributes import power_of
@@ -46,8 +46,8 @@ def _choose(
     study: Study, variable: str | None, targets: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
     """Return what to draw, and the targets that it needs and no others."""
-    estimators = [estimator_for(model) for model in study.request.models]
-    shared = [x for x in estimators[0].parameters if all(x in e.parameters for e in estimators)]
+    every = estimators(study.request)
+    shared = [x for x in every[0].parameters if all(x in e.parameters for e in every)]
     by_period = "return_period" in targets or (study.timed and "p" not in targets)
     if variable is None:
         level = "return_level" if by_period else "extreme_quantile"
@@ -122,7 +122,7 @@ def _y_label(study: Study, variable: str, path: Any) -> str:
     table = isinstance(path, pd.DataFrame)
     attrs = path.attrs["variables"][variable] if table else path[variable].attrs
     name, units = attrs["long_name"], attrs.get("units")
-    if any(variable in estimator_for(model).parameters for model in request.models):
+    if any(variable in x.parameters for x in estimators(request)):
         name = f"{variable}, the {name}"
     if request.return_period and request.return_period.form == "scalar":
         name = f"{request.return_period.values[0]:g}-year {name}"

@@ -17,7 +17,7 @@ from xtail._arguments.numbers import is_map
 from xtail._arguments.options import SampleOptions
 from xtail._common.arrays import Array
 from xtail._common.status import TailWarning
-from xtail._models.base import estimator_for
+from xtail._models.base import estimators
 from xtail._plot.selection import check_count, split_variables
 from xtail._request.model import Model
 from xtail._result.stored_call import read_call
@@ -168,7 +168,7 @@ class Panel:
     @property
     def failures(self) -> dict[str, str]:
         """The status of each model that has no estimate."""
-        firsts = [estimator_for(x).parameters[0] for x in self.study.request.models]
+        firsts = [x.parameters[0] for x in estimators(self.study.request)]
         return {
             label: self.fits["status"][label]
             for label, first in zip(self.study.labels, firsts, strict=True)

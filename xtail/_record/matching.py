@@ -76,6 +76,13 @@ def match_grid(
     name: str, given: Any, sizes: Mapping[Any, int], coords: Mapping[Hashable, xr.DataArray]
 ) -> Any:
     """Return an array of the shape of `sizes`. It is a dask array if `given` holds one."""
+    return match_labels(name, given, sizes, coords).set_dims(sizes).data
+
+
+def match_labels(
+    name: str, given: Any, sizes: Mapping[Any, int], coords: Mapping[Hashable, xr.DataArray]
+) -> xr.Variable:
+    """Return values along those of the dimensions that they vary along, in the order of `coords`."""
     if not isinstance(given, xr.DataArray):
         given = _as_data_array(name, _as_series(name, given), coords)
     _check_numeric(name, given.dtype)
@@ -93,7 +100,7 @@ def match_grid(
                 )
         elif not pair[0].equals(pair[1]):
             variable = variable.isel({dim: _positions(name, *pair)})
-    return variable.astype(np.float64).set_dims(sizes).data
+    return variable.astype(np.float64)
 
 
 def _labels_along(

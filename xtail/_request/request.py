@@ -11,6 +11,8 @@ from xtail._request.model import Model
 
 Duration = str | datetime.timedelta | np.timedelta64
 TARGETS = ("p", "return_period", "level", "beta")
+# The dimensions along which one fit has several values.
+ASKED = (*TARGETS, "at", "covariate")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class TrendForm:
 
     form: Literal["shift", "scale", "rate"] | None
     covariates: tuple[str, ...]
+    units: tuple[str | None, ...] = ()
+    # The least and the greatest value of each over the record.
+    ranges: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,8 @@ class Request:
     # Whether a model that can take either sample takes block maxima. The record decides that.
     on_maxima: bool = False
     pooled: bool = False
+    # What the data is known to be: "celsius", "fahrenheit", "kelvin" or "percent".
+    kind: str | None = None
 
     @property
     def by_rule(self) -> bool:
@@ -103,6 +110,17 @@ class Request:
     @property
     def window(self) -> float | None:
         return self.decluster.seconds if self.decluster and not self.by_runs else None
+
+    @property
+    def asks(self) -> bool:
+        """Whether anything is asked besides the parameters."""
+        return bool(self.p or self.return_period or self.level or self.layer)
+
+    @property
+    def reads_years(self) -> bool:
+        """Whether the record's length is taken from its time axis, and may matter."""
+        only_p = self.p and not (self.return_period or self.layer or self.trend)
+        return not (self.years or self.per_year or only_p)
 
     @property
     def path_size(self) -> int:

@@ -1,27 +1,34 @@
 """The attributes of a result and its variables. The input's own are only ever copied as text."""
 
+import calendar
 import re
 import reprlib
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from xtail._common.status import Status
-from xtail._common.version import RESULT_FORMAT, __version__
-from xtail._models.base import Unit
+from xtail._common.version import __version__
+from xtail._models.base import estimators
+from xtail._models.quantity import Unit
 from xtail._plan.fields import Field
 from xtail._plan.plan import Plan
 from xtail._request.request import TARGETS, Request
-from xtail._result.stored_call import Sources, write_call
+from xtail._result.stored_call import Sources, format_of, write_call
+from xtail._time.calendars import spell
 
 # Scales with an offset, whose differences have a unit of their own in pint.
 _PINT_OFFSET_UNITS = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
 _TEMPERATURE = re.compile(r"(deg(rees?)?[ _]?|°)?([KCF]|[Kk]elvin|[Cc]elsius|[Ff]ahrenheit)")
+_NAMED_TEMPERATURE = re.compile(
+    r"temp|\b(tas(max|min)?|t_?(max|min|mean|avg)|t2m|t[xng]|sst|tos)\b", re.I
+)
 
 
 def power_of(units: str, exponent: float) -> str:
-    """Raise a unit to a power, in a form that both UDUNITS and pint read."""
+    """Raise a unit to a power, in a form that both UDUNITS and pint read, if it is whole."""
     if exponent == 1 or units in ("1", ""):
         return units
     return (
@@ -31,16 +38,45 @@ def power_of(units: str, exponent: float) -> str:
 
 def units_of(unit: Unit, data_units: str | None, request: Request) -> str | None:
     """Return a variable's units, or None if they are unknown or differ along `beta`."""
-    if unit in ("1", "years", ""):
+    if unit in ("1", "years", "d", ""):
         return unit or None
+    if unit in ("slope", "yearly"):
+        return _quotient(unit, units_of("difference", data_units, request), request)
     if data_units is None:
         return None
     if unit == "power":
         beta = request.beta
-        return power_of(data_units, beta.values[0]) if beta and beta.size == 1 else None
+        # UDUNITS has no fractional powers: it would read mm^1.5 as 0.005 m.
+        whole = beta and beta.size == 1 and beta.values[0] % 1 == 0
+        return power_of(data_units, beta.values[0]) if beta and whole else None
     if unit != "data" and data_units in _PINT_OFFSET_UNITS:
         data_units = f"delta_{data_units}"
     return power_of(data_units, 2) if unit == "squared" else data_units
+
+
+def _quotient(unit: Unit, difference: str | None, request: Request) -> str | None:
+    below = ["yr"] if unit == "yearly" or request.trend is None else request.trend.units
+    forms = (
+        {"shift"}
+        if unit == "yearly"
+        else {x.form == "shift" and "shift" for x in estimators(request)}
+    )
+    above = difference if forms == {"shift"} else "1" if len(forms) == 1 else None
+    if above is None or len(set(below)) != 1 or below[0] is None:
+        return None
+    return f"({above})/({below[0]})"
+
+
+def kind_of(attrs: Mapping[str, Any]) -> str | None:
+    """Return what the data is known to be, from its units or else its names."""
+    units = _as_text(attrs.get("units", ""))
+    if units in ("%", "percent"):
+        return "percent"
+    if found := _TEMPERATURE.fullmatch(units):
+        return {"K": "kelvin", "C": "celsius", "F": "fahrenheit"}[found[3][0].upper()]
+    names = " ".join(_as_text(attrs.get(key, "")) for key in ("standard_name", "long_name", "name"))
+    # In whichever scale: this one allows the most.
+    return "fahrenheit" if not units and _NAMED_TEMPERATURE.search(names) else None
 
 
 def source_of(attrs: Mapping[str, Any]) -> dict[str, str]:
@@ -48,7 +84,7 @@ def source_of(attrs: Mapping[str, Any]) -> dict[str, str]:
     subject = next(
         (attrs[key] for key in ("long_name", "name") if attrs.get(key) is not None), None
     )
-    found = {"subject": subject, "units": attrs.get("units")}
+    found = {"subject": subject, "units": attrs.get("units"), "kind": kind_of(attrs)}
     texts = {key: _as_text(value) for key, value in found.items() if value is not None}
     return {key: text for key, text in texts.items() if text}
 
@@ -56,14 +92,23 @@ def source_of(attrs: Mapping[str, Any]) -> dict[str, str]:
 def _as_text(value: Any) -> str:
     """Return one line that every file format can hold."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return "".join(x if x.isprintable() else " " for x in text).strip()
+    # Joiners and other marks of format are part of the spelling in many scripts.
+    breaks = ("Cc", "Cs", "Zl", "Zp")
+    return "".join(" " if unicodedata.category(x) in breaks else x for x in text).strip()
+
+
+def _over_duration(request: Request) -> str:
+    if request.duration is None:
+        return ""
+    length = f"{spell(request.duration.values[0])} " * (request.duration.form == "scalar")
+    return f"the {length}{request.aggregate} of "
 
 
 def variable_attrs(field: Field, source: Mapping[str, str], request: Request) -> dict[str, Any]:
     """Return the CF attributes of a variable."""
     attrs: dict[str, Any] = {"long_name": field.long_name}
     if "subject" in source and field.unit in ("data", "power", "squared"):
-        attrs["long_name"] += field.naming.format(source["subject"])
+        attrs["long_name"] += field.naming.format(_over_duration(request) + source["subject"])
     if (units := units_of(field.unit, source.get("units"), request)) is not None:
         attrs["units"] = units
         if field.unit in ("difference", "squared") and _TEMPERATURE.fullmatch(source["units"]):
@@ -88,20 +133,52 @@ def result_attrs(plan: Plan, sources: Sources, call: Mapping[str, Any]) -> dict[
         "title": f"{title} of {subjects}" if subjects else title,
         "history": _history(plan.verb.name, request),
         "xtail_version": __version__,
-        "xtail_format": RESULT_FORMAT,
+        "xtail_format": format_of(plan),
     }
     if not plan.verb.model:
         attrs["model"] = "; ".join(model._label() for model in request.models)
-    return attrs | {
-        "k_rule": request.depth_by,
-        "side": "upper" if request.sign > 0 else "lower",
-        "decluster": request.decluster.label if request.decluster else "none",
-        "interval": request.interval or "none",
-        "confidence": request.confidence,
-        "ctm_method": request.ctm_method,
-        "seed": request.seed if request.seed < 2**31 else str(request.seed),
-        "xtail_options": write_call(plan, sources, call),
-    }
+    return (
+        attrs
+        | _later_options(plan)
+        | {
+            "k_rule": request.depth_by,
+            "side": "upper" if request.sign > 0 else "lower",
+            "decluster": request.decluster.label if request.decluster else _own_events(plan),
+            "interval": request.interval or "none",
+            "confidence": request.confidence,
+            "ctm_method": request.ctm_method,
+            "seed": request.seed if request.seed < 2**31 else str(request.seed),
+            "xtail_options": write_call(plan, sources, call),
+        }
+    )
+
+
+def _own_events(plan: Plan) -> str:
+    finds = (
+        any("event_window" in x.quantities for x in plan.estimators)
+        and not plan.request.every_value
+    )
+    return "the choice of model 'auto': see event_window" if finds else "none"
+
+
+def _later_options(plan: Plan) -> dict[str, Any]:
+    request, found = plan.request, dict[str, Any]()
+    if plan.verb.fits:
+        found |= {"period": request.period} | ({"predictive": "true"} if request.predictive else {})
+    if any(not x.sample.marks for x in plan.estimators):
+        found |= {
+            "year_start": calendar.month_abbr[request.year_start].upper(),
+            "min_valid": request.min_valid,
+        }
+    if request.duration:
+        found |= {
+            "duration": ", ".join(map(spell, request.duration.values)),
+            "aggregate": request.aggregate,
+        }
+    if request.trend:
+        forms = " and ".join(dict.fromkeys(str(x.form) for x in plan.estimators))
+        found["trend"] = f"{forms} with {', '.join(request.trend.covariates)}"
+    return found
 
 
 def step_attrs(
@@ -114,6 +191,7 @@ def step_attrs(
         "title": earlier.get("title", attrs["title"]),
         "history": "\n".join(filter(None, lines)),
     }
+    earlier = {key: x for key, x in earlier.items() if key != "predictive"}
     return {**earlier, **attrs, **kept}
 
 

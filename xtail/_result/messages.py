@@ -1,5 +1,6 @@
 """The one warning of a call on data in memory."""
 
+import math
 import os
 import sys
 import warnings
@@ -10,44 +11,15 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.status import Status, TailWarning, has_estimate
-from xtail._models.base import estimator_for
+from xtail._models.base import estimators
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
+from xtail._result.reasons import reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _FILLS_NAMED = 3
-
-_REASONS = {
-    Status.infinite_value: "the data holds an infinity (inf or -inf). Replace it with NaN",
-    Status.fill_value: "the data holds {fill}, far from the rest, which looks like a code for "
-    "missing data. Replace it with NaN, as with {remove} or na_values=",
-    Status.no_exceedances: "no value lies beyond the threshold {threshold}; the {end} is {extreme}. "
-    "Move the threshold, check its unit, or use k=",
-    Status.too_few: "too few values for the model, which needs k of at least {least} and more "
-    "values than k. Change k or the threshold, or use a model with fewer parameters",
-    Status.constant: "the values in the tail are all or nearly all equal. Use a larger k, or look "
-    "for a cap or a stuck gauge",
-    Status.not_positive: "the tail reaches zero or below, and the model takes logarithms. Use "
-    'model="gpd", or a smaller k',
-    Status.no_maximum: "the likelihood has no maximum with gamma above -1. Use a larger k, or "
-    'model=xtail.GPD("pwm")',
-    Status.no_solution: "the model's equations have no solution in range. Use a larger k or "
-    "another model",
-    Status.tau_fallback: "the largest values lie too far out for tau to be estimated, so 0 was "
-    "used. Look for outliers, or use a larger k",
-    Status.quantile_dips: "the EPD's quantile dips before it rises. Use another k or rho",
-    Status.endpoint_below_data: "the fitted tail ends short of the most extreme value. Use "
-    'model="gpd", which fits by maximum likelihood',
-    Status.many_ties: 'much of the tail ties with the threshold. Use k="auto" or another k',
-    Status.no_standard_error: "theory gives no standard error at this gamma. Use "
-    'interval="bootstrap"',
-    Status.bootstrap_failures: "over a tenth of the resamples had no fit; see failed_resamples. "
-    "Use a larger k",
-    Status.poor_fit: "the model does not fit the tail at the k that the rule chose; see "
-    "fit_pvalue. Decluster dependent data, choose k from plot.stability(), or use another model",
-    Status.heavier_than_pareto: "tau is far above 1, so distant levels explode. Look for "
-    'outliers, decluster, or use model=xtail.Unified(tau=(0, 1)) or "gpd"',
-}
+# From the middle of a covariate's range, in widths of it.
+_FAR = 1.25
 
 
 def _number(value: float) -> str:
@@ -60,23 +32,26 @@ def _at(values: Any, where: Array) -> Array:
 
 def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dict[str, Any]:
     """Return the numbers that the reasons quote, from the first fits that they apply to."""
-    threshold = arrays.get("threshold")
-    if threshold is None and request.path is not None:
+    threshold: Any = arrays.get("threshold", np.nan)
+    if "threshold" not in arrays and request.path is not None:
         threshold = np.reshape(request.path.values, (-1,) + (1,) * arrays["n"].ndim)
     fills = np.unique(_at(arrays["_fill"], where))[:_FILLS_NAMED]
-    # A huge code is quoted in too few digits to compare with.
-    kept = f"data != {_number(fills[0])}"
+    # A code that was scaled, or is huge, is quoted in too few digits to compare with.
+    beyond = "<" if fills[0] > 0 else ">"
+    kept = f"data {beyond} {fills[0] / 1.25:.3g}"
     if abs(fills[0]) >= 1e7:
         kept = f"abs(data) < {abs(fills[0]) / 1.5:.3g}"
+    elif fills[0] % 1 == 0:
+        kept = f"data != {_number(fills[0])}"
     return {
         "fill": " and ".join(map(_number, fills)),
         "remove": f".where({kept})",
         "threshold": _number(_at(threshold, where)[0]),
         "end": "maximum" if request.sign > 0 else "minimum",
         "extreme": _number(_at(arrays["_extreme"], where)[0]),
-        "least": max(
-            getattr(estimator_for(model).sample, "least_k", 1) for model in request.models
-        ),
+        "least": max(getattr(x.sample, "least_k", 1) for x in estimators(request)),
+        "min_valid": request.min_valid,
+        "left_out": f"{_at(arrays['_left_out'], where).sum():.0f}",
     }
 
 
@@ -84,12 +59,14 @@ def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
     """Return a line for each reason that occurs. Locations without any data are no surprise."""
     request, status, lines = plan.request, arrays["status"], []
     counts = np.bincount(status.ravel(), minlength=max(Status) + 1)
-    for code, reason in (_REASONS | dict(plan.verb.reasons)).items():
-        if counts[code]:
-            reason = reason.format(**_details(arrays, request, status == code))
-            lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.")
+    for code in (x for x in Status if counts[x] and x not in (Status.ok, Status.no_data)):
+        where = status == code
+        models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
+        reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
+        reason = reason.format(**_details(arrays, request, where))
+        lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.")
     if "_outside" in arrays:
-        lines += describe_outside(arrays["_outside"])
+        lines += describe_outside(arrays["_outside"], plan)
     if "years" in arrays and (request.return_period or request.level):
         timeless = np.isnan(arrays["years"]) & has_estimate(status).any(axis=(0, 1))
         if timeless.any():
@@ -97,17 +74,67 @@ def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
                 f"{timeless.sum()} of {timeless.size} locations have no record length, so what "
                 "needs it is NaN. Their rows share one stamp, or years= has no value for them."
             )
+    if (
+        request.duration
+        and (empty := (arrays["n"] == 0) & (arrays["_extreme"] == arrays["_extreme"])).any()
+    ):
+        lines.append(
+            f"{empty.sum()} of {empty.size} samples have data but no whole window of their duration. "
+            "Their values lie further apart than the time axis: fit them alone, after .dropna()."
+        )
     return lines
 
 
-def describe_outside(outside: Array) -> list[str]:
-    """Return a line if some target lies outside the fitted tail."""
-    if not outside.any():
+def describe_doubts(status: Array, plan: Plan) -> list[str]:
+    """Return a line for each doubt that a step on a result has raised."""
+    lines = []
+    for code in (x for x in Status if x and (status == x).any()):
+        reason = reason_for(code, plan.estimators).format(
+            min_valid=plan.request.min_valid, left_out="any"
+        )
+        lines.append(f"{(status == code).sum()} of {status.size} fits are {code.name}: {reason}.")
+    return lines
+
+
+def describe_outside(needed: Array, plan: Plan, saved: bool = False) -> list[str]:
+    """Return a line if some target lies outside the fitted tail, given the k that would hold it."""
+    if not (outside := needed > 0).any():
         return []
+    start = f"In {outside.sum()} of {outside.size} fits"
+    if not any(x.sample.marks for x in plan.estimators):
+        return [
+            f"{start} a level is passed in every year and gives NaN. Ask for a return_period "
+            "over 1, or a smaller p."
+        ]
+    most = needed[outside].max()
+    remedy = "use a larger k" + (
+        f": k={math.ceil(most - 1e-9)} reaches that far" if most < np.inf else ""
+    )
+    if saved:
+        remedy = "fit again, since only the data can answer there, and " + remedy
     return [
-        f"In {outside.sum()} of {outside.size} fits a level lies below the threshold (above it, for "
-        "a lower tail), outside the fitted tail, and gives NaN. Ask for a longer return_period, a "
-        "smaller p or a rarer level, or use a larger k."
+        f"{start} a level lies below the threshold (above it, for a lower tail), outside the fitted "
+        "tail, and gives NaN. Ask for a longer return_period, a smaller p or a rarer level, "
+        f"or {remedy}. "
+        'On the data itself, model="auto" answers short of its threshold too.'
+    ]
+
+
+def describe_states(request: Request) -> list[str]:
+    """Return a line if a state lies further outside a covariate's range than that is wide."""
+    if request.at is None or request.trend is None:
+        return []
+    each = zip(
+        request.trend.covariates,
+        request.trend.ranges,
+        np.array(request.at.values, float).T,
+        strict=False,
+    )
+    return [
+        f"at={far[0]:g} lies far outside the range of {name!r} over the record, {low:g} to {high:g}. "
+        "The answers there rest on the form of the trend, and not on the data."
+        for name, (low, high), states in each
+        if (far := states[np.abs(states - (low + high) / 2) > _FAR * (high - low)]).size
     ]
 
 

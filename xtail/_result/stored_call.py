@@ -6,7 +6,7 @@ change one without a new `RESULT_FORMAT`.
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
@@ -14,12 +14,18 @@ from xtail._common.version import RESULT_FORMAT, __version__
 from xtail._models.base import MODELS
 from xtail._plan.plan import Plan
 from xtail._plan.verbs import VERBS, Verb
-from xtail._request.request import TARGETS, Declustering, Numbers, Request
+from xtail._request.request import TARGETS, Declustering, Numbers, Request, States, TrendForm
 
 Sources = Mapping[str, Mapping[str, str]]
 
 _SETTINGS = ("interval", "confidence", "ctm_method", "seed")
 _NUMBERS = (*TARGETS, "years", "per_year")
+_FIRST_MODELS = ("unified", "weibull", "hill", "moment", "gpd", "epd")
+_FIRST_VERBS = ("fit", "return_period", "peaks", "extremal_index")
+_LATER = (
+    "every_value", "predictive", "layer", "period", "year_start", "min_valid", "duration", "aggregate",
+    "trend", "at", "on_maxima", "pooled",
+)  # fmt: skip
 _PER_LOCATION = "per location"
 
 
@@ -60,7 +66,23 @@ def write_call(plan: Plan, sources: Sources, options: Mapping[str, Any]) -> str:
     for name in ("dim", "by"):
         if (given := options.get(name)) is not None:
             stored[name] = [str(x) for x in (given if isinstance(given, list | tuple) else [given])]
-    return json.dumps(stored)
+    return json.dumps(stored | _later(request), default=asdict)
+
+
+def _later(request: Request) -> dict[str, Any]:
+    """Return the options of format 2 that differ from what format 1 takes for granted."""
+    granted = {field.name: field.default for field in fields(Request)} | {"period": "mean"}
+    return {name: x for name in _LATER if (x := getattr(request, name)) != granted[name]}
+
+
+def format_of(plan: Plan) -> int:
+    """Return the oldest format that holds a result, so that older versions read all they can."""
+    request = plan.request
+    first = (
+        all(model._name in _FIRST_MODELS for model in request.models)
+        and plan.verb.name in _FIRST_VERBS
+    )
+    return 1 if first and _later(request).keys() <= {"on_maxima", "every_value"} else RESULT_FORMAT
 
 
 def read_call(attrs: Mapping[Any, Any]) -> StoredCall:
@@ -86,6 +108,14 @@ def read_call(attrs: Mapping[Any, Any]) -> StoredCall:
         ) from error
 
 
+def _thawed(name: str, value: Any) -> Any:
+    """Return an option as a request holds it, with tuples for the lists of JSON."""
+    if isinstance(value, dict):
+        kind = {"duration": Numbers, "trend": TrendForm, "at": States}[name]
+        return kind(**{key: _thawed(name, x) for key, x in value.items()})
+    return tuple(_thawed(name, x) for x in value) if isinstance(value, list) else value
+
+
 def _parse(stored: Mapping[str, Any]) -> StoredCall:
     dimensions = tuple(stored["dimensions"])
 
@@ -96,7 +126,8 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
             return Numbers((), "map")
         return Numbers(tuple(stored[name]), "sequence" if name in dimensions else "scalar")
 
-    decluster = stored["decluster"]
+    decluster, later = stored["decluster"], dict[str, Any](period="mean")
+    later |= {name: _thawed(name, stored[name]) for name in stored.keys() & _LATER}
     request = Request(
         models=tuple(MODELS[m["name"]](**m["options"]) for m in stored["models"]),
         several_models="model" in dimensions,
@@ -107,6 +138,7 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
         and Declustering(decluster["rule"], decluster["seconds"], decluster["label"]),
         **{name: stored[name] for name in _SETTINGS},
         **{name: numbers(name) for name in _NUMBERS},
+        **later,
     )
     return StoredCall(
         VERBS[stored["verb"]],

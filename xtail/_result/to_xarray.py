@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xtail._record.grids.companions import link_of, mapping_names
 from xtail._record.places import GridPlaces
 from xtail._record.units import is_quantity, strip_units
 from xtail._result.variables import Variable
@@ -37,8 +38,11 @@ def _kept_coords(places: GridPlaces) -> xr.Dataset:
     for variable in kept.variables.values():
         if variable.chunks:
             variable.data = evenly_chunked(variable).data
+        bounds = link_of(variable, "bounds")
         variable.attrs = {key: x for key, x in variable.attrs.items() if key not in _DANGLING}
         variable.encoding = {k: x for k, x in variable.encoding.items() if k in _TIME_ENCODING}
+        if bounds in kept.variables:
+            variable.encoding["bounds"] = bounds
         if variable.dtype.kind == "f" and "_FillValue" not in variable.attrs:
             variable.encoding["_FillValue"] = None
         if variable.dtype.kind == "U":
@@ -51,8 +55,12 @@ def as_xarray(variable: Variable, places: tuple[Hashable, ...] = ()) -> xr.Varia
     """Return one variable. CF allows no fill value on a coordinate."""
     if variable.located:
         return xr.Variable((*variable.dims, *places), variable.values, variable.attrs)
-    encoding = {"_FillValue": None} if np.asarray(variable.values).dtype.kind == "f" else None
-    return xr.Variable(variable.dims, variable.values, variable.attrs, encoding)
+    # CDO reads text only as characters, and takes an axis in "years" for time.
+    encoding = {"f": {"_FillValue": None}, "O": {"dtype": "S1"}}.get(
+        np.asarray(variable.values).dtype.kind
+    )
+    attrs = variable.attrs | ({"units": "yr"} if variable.attrs.get("units") == "years" else {})
+    return xr.Variable(variable.dims, variable.values, attrs, encoding)  # type: ignore[arg-type]
 
 
 def to_dataset(
@@ -64,19 +72,13 @@ def to_dataset(
     """Return the result of one DataArray, still without its global attributes."""
     dims = tuple(places.sizes)
     data = {name: as_xarray(variable, dims) for name, variable in variables.items()}
-    if isinstance(grid_mapping, str) and grid_mapping in places.coords:
+    if isinstance(grid_mapping, str) and set(mapping_names(grid_mapping)) <= set(places.coords):
         for name, variable in data.items():
             if variables[name].located:
                 variable.encoding["grid_mapping"] = grid_mapping
     own = {name: as_xarray(x) for name, x in coords.items() if name not in places.coords}
     result = xr.Dataset(data, own)
     return result.assign_coords(_kept_coords(places).coords) if places.coords else result
-
-
-def grid_mapping_of(result: xr.Dataset, name: str) -> str | None:
-    """Return the variable that holds the projection of another, also as read from a file."""
-    mapping = (result[name].encoding | result[name].attrs).get("grid_mapping")
-    return mapping if isinstance(mapping, str) and mapping in result.variables else None
 
 
 def join_datasets(results: Mapping[str, xr.Dataset]) -> xr.Dataset:

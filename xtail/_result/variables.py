@@ -58,11 +58,23 @@ def label_axes(
     for key, axis in result_axes(request).items():
         attrs = {"long_name": axis.long_name, "units": units_of(axis.unit, units, request)}
         attrs = {name: text for name, text in attrs.items() if text is not None}
-        labels = np.array(axis.labels, object if key == "model" else None)
+        labels = np.array(axis.labels, object if key in ("model", "covariate") else None)
         if axis.is_dimension:
             dimensions[axis.name] = Variable((axis.name,), labels, attrs, located=False)
-        elif axis.labels and key not in ("model", "path"):
+        elif axis.labels and key not in ("model", "path", "covariate"):
             scalars[axis.name] = Variable((), labels[0], attrs, located=False)
+    if request.at and request.trend and len(request.trend.covariates) > 1:
+        dims = ("at",) * request.at.is_sequence
+        for name, values in zip(
+            request.trend.covariates, np.array(request.at.values, float).T, strict=True
+        ):
+            attrs = {
+                "long_name": f"value of {name}",
+                "comment": "NaN stands for that of the last year.",
+            }
+            scalars[f"at_{name}"] = Variable(
+                dims, values if dims else values[0], attrs, located=False
+            )
     return dimensions, scalars
 
 

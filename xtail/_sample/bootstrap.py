@@ -1,94 +1,92 @@
 """Resample the record from its summary: whole years, months if those are few, or single values.
 
-The threshold stays put, and the number of values above it varies.
+The threshold stays put, and the number of values above it varies. Each fit starts from the same
+seed, so that none depends on which others share its batch.
 """
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from xtail._common.arrays import Array
-from xtail._common.compiled import kernel
-from xtail._sample.kind import Draw
+from xtail._common.arrays import Array, batches
+from xtail._sample.kind import Draw, Resamples
 from xtail._sample.observed import Observed
 from xtail._sample.tails import Tails
 
 RESAMPLES = 400
 _FEWEST_BLOCKS = 10
+_VALUES_AT_ONCE = 2**21
+
+
+def _generator(seed: int) -> np.random.RandomState:
+    # Unlike that of a Generator, this stream never changes between versions of NumPy.
+    return np.random.RandomState(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+
+
+def _counts(picks: Array, rows: Array, shape: tuple[int, int]) -> Array:
+    """Count how often each row picked each column."""
+    return np.bincount(rows * shape[1] + picks, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def _units(counts: Array) -> tuple[Array, Array]:
-    """Number each location's blocks with data: return each month's block, and each block's size."""
-    by_year = counts.reshape(len(counts), -1, 12).sum(axis=2) > 0
-    year_unit = np.repeat(by_year.cumsum(axis=1) - 1, 12, axis=1)
-    enough = by_year.sum(axis=1, keepdims=True) >= _FEWEST_BLOCKS
-    unit = np.where(enough, year_unit, (counts > 0).cumsum(axis=1) - 1).clip(0)
-    sizes = np.zeros(counts.shape, np.int64)
-    np.add.at(sizes, (np.arange(len(counts))[:, None], unit), counts)
-    return unit, sizes
+    """Number the blocks with data: return each month's block, and each block's size."""
+    by_year = counts.reshape(-1, 12).sum(axis=1) > 0
+    unit = (
+        np.repeat(by_year.cumsum(), 12)
+        if by_year.sum() >= _FEWEST_BLOCKS
+        else (counts > 0).cumsum()
+    )
+    unit = (unit - 1).clip(0)
+    sizes = np.bincount(unit, counts).astype(np.int64)
+    return unit, sizes[: sizes.size * (sizes.size >= _FEWEST_BLOCKS)]
 
 
-def resample(observed: Observed, draw: Draw, fits: Array, seed: int) -> tuple[Tails, Array]:
-    """Return the resampled tails of some fits, fit after fit, and the units each was drawn from."""
-    tails, location = draw.tails.where(fits), draw.location[fits]
-    top = np.ascontiguousarray(tails.top[tails.cell, : tails.k.max()])
-    unit, sizes = np.full(top.shape, -1), np.zeros((fits.size, 1), np.int64)
+def resample_peaks(observed: Observed, draw: Draw, fit: int, seed: int) -> Resamples:
+    """Resample the values above a threshold."""
+    tails, location, random = draw.tails, draw.location[fit], _generator(seed)
+    cell, k, n, threshold = (x[fit] for x in (tails.cell, tails.k, tails.n, tails.threshold))
+    top, unit, sizes = tails.top[cell, :k], np.zeros(0, np.int64), np.zeros(0, np.int64)
     by_month, rows, times = observed.summary.by_month, draw.dated.rows, observed.setting.times
     if by_month is not None and rows is not None and times is not None:
-        counts = np.broadcast_to(by_month, (observed.cells, by_month.shape[1]))[location]
-        month_unit, sizes = _units(counts)
-        sizes[(sizes > 0).sum(axis=1) < _FEWEST_BLOCKS] = 0
-        order = np.argsort(-draw.dated.values[tails.cell], axis=1, kind="stable")[:, : top.shape[1]]
-        months = times.months(np.take_along_axis(rows[location], order, axis=1))
+        month_unit, sizes = _units(by_month[location if len(by_month) > 1 else 0])
         # Which of the values tied with the threshold are in the tail is arbitrary; so is their year.
-        dated = (top > tails.threshold[:, None]) & sizes.any(axis=1, keepdims=True)
-        unit = np.where(dated, np.take_along_axis(month_unit, months, axis=1), -1)
-    blocks = (sizes > 0).sum(axis=1)
-    state = int(np.random.SeedSequence(seed).generate_state(1)[0])
-    copies, n = _draw(np.ascontiguousarray(unit), sizes, blocks, tails.k, tails.n, state)
-    k = copies.sum(axis=1, dtype=np.int64)
-    resampled = _repeat(top, copies, max(int(k.max()), 1))
-    threshold = np.repeat(tails.threshold, RESAMPLES)
-    return Tails(resampled, np.arange(k.size), k, threshold, n), np.where(blocks, blocks, tails.k)
+        dated = int((top > threshold).sum()) if sizes.size else 0
+        order = np.argsort(-draw.dated.values[cell], kind="stable")[:dated]
+        unit = month_unit[times.months(rows[location, order])]
+    picks = (random.random_sample(RESAMPLES * sizes.size) * sizes.size).astype(np.int64)
+    drawn = _counts(picks, np.arange(RESAMPLES).repeat(sizes.size), (RESAMPLES, sizes.size))
+    totals, single = drawn @ sizes if sizes.size else np.full(RESAMPLES, n), k - unit.size
+
+    def parts() -> Iterator[Tails]:
+        for some in batches(RESAMPLES, _VALUES_AT_ONCE // k):
+            turns = np.arange(some.stop - some.start)
+            owner = turns.repeat(random.binomial(n, single / n, turns.size))
+            picks = (random.random_sample(owner.size) * single).astype(np.int64)
+            copies = np.hstack([drawn[some][:, unit], _counts(picks, owner, (turns.size, single))])
+            size = copies.sum(axis=1)
+            values = np.full((turns.size, max(size.max(), 1)), -np.inf)
+            values[np.arange(values.shape[1]) < size[:, None]] = np.tile(top, turns.size).repeat(
+                copies.ravel()
+            )
+            yield Tails(values, turns, size, np.full(turns.size, threshold), totals[some])
+
+    return Resamples(parts(), sizes.size or k)
 
 
-@kernel
-def _draw(
-    unit: Array, sizes: Array, blocks: Array, k: Array, n: Array, seed: int
-) -> tuple[Array, Array]:
-    """Return how often each resample holds each value of the tail, and its size."""
-    copies = np.zeros((k.size * RESAMPLES, unit.shape[1]), np.int32)
-    total = np.zeros(k.size * RESAMPLES, np.int64)
-    for fit in range(k.size):
-        # Seeded anew, so that no fit depends on which others share its batch. This is Numba's
-        # own generator for the thread; NumPy's global one is not touched.
-        np.random.seed(seed)  # noqa: NPY002
-        drawn = np.zeros((RESAMPLES, blocks[fit] + 1), np.int32)
-        for turn in range(RESAMPLES):
-            for _ in range(blocks[fit]):
-                block = int(np.random.random() * blocks[fit])  # noqa: NPY002
-                drawn[turn, block] += 1
-                total[fit * RESAMPLES + turn] += sizes[fit, block]
-        dated = k[fit]
-        while dated and unit[fit, dated - 1] < 0:
-            dated -= 1
-        single = k[fit] - dated
-        for turn in range(RESAMPLES):
-            row = fit * RESAMPLES + turn
-            for i in range(dated):
-                copies[row, i] = drawn[turn, unit[fit, i]]
-            for _ in range(np.random.binomial(n[fit], single / n[fit]) if single else 0):  # noqa: NPY002
-                copies[row, dated + int(np.random.random() * single)] += 1  # noqa: NPY002
-            if not blocks[fit]:
-                total[row] = n[fit]
-    return copies, total
+def resample_maxima(draw: Draw, fit: int, seed: int) -> Resamples:
+    """Resample the maxima, each with its covariates."""
+    tails = draw.tails.where(np.full(RESAMPLES, fit))
+    cell, k = tails.cell[0], tails.k[0]
 
+    def parts() -> Iterator[Tails]:
+        random = _generator(seed)
+        for some in batches(RESAMPLES, _VALUES_AT_ONCE // k):
+            picks = np.sort(random.randint(k, size=(some.stop - some.start, k)), axis=1)
+            own = tails.where(np.arange(len(picks)))
+            covariates = None if own.covariates is None else own.covariates[cell][picks]
+            yield replace(
+                own, top=own.top[cell][picks], cell=np.arange(len(picks)), covariates=covariates
+            )
 
-@kernel
-def _repeat(top: Array, copies: Array, width: int) -> Array:
-    resampled = np.full((copies.shape[0], width), -np.inf)
-    for row in range(copies.shape[0]):
-        filled = 0
-        for i in range(copies.shape[1]):
-            for _ in range(copies[row, i]):
-                resampled[row, filled] = top[row // RESAMPLES, i]
-                filled += 1
-    return resampled
+    return Resamples(parts(), k)

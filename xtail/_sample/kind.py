@@ -1,12 +1,15 @@
 """What a kind of sample must say, so that nothing downstream asks which kind it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._request.request import Request
+from xtail._sample.body import Body
 from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._sample.tails import Tails
 from xtail._summary.summary import Need
@@ -30,11 +33,22 @@ class Draw:
     status: Array
 
 
+class Resamples(NamedTuple):
+    """One fit's resamples, a few at a time, and the number of units that each is drawn from."""
+
+    parts: Iterator[Tails]
+    units: int
+
+
 class SampleKind(ABC):
     """Which values a model is fitted to, and how rare each is."""
 
     # What a fit needs of its sample besides `k` and `n`, in the data's unit.
     marks: ClassVar[tuple[str, ...]] = ()
+    # The options that apply to it alone, the forms of trend that it takes, and its usual period.
+    options: ClassVar[tuple[str, ...]] = ()
+    forms: ClassVar[tuple[str, ...]]
+    usual_period: ClassVar[Literal["mean", "annual"]]
 
     @abstractmethod
     def need(self, request: Request, setting: Setting, bounds: Bounds, dated: bool) -> Need:
@@ -49,23 +63,51 @@ class SampleKind(ABC):
         """Return the status of each sample before any fit."""
 
     @abstractmethod
-    def resample(
-        self, observed: Observed, draw: Draw, fits: Array, seed: int
-    ) -> tuple[Tails, Array]:
-        """Return the resamples of some fits, fit after fit, and the units each was drawn from."""
+    def resample(self, observed: Observed, draw: Draw, fit: int, seed: int) -> Resamples:
+        """Return the resamples of one fit."""
 
     @abstractmethod
     def complete(self, fit: Fit) -> Fit:
-        """Add `start`: the rarity at which the fitted tail is anchored to the data."""
+        """Add what follows from a fit's stored quantities, such as where its tail is anchored."""
+
+    @abstractmethod
+    def population(self, fit: Fit) -> Array:
+        """Return the number of trials of which exp(-rarity) is the chance of each."""
 
     @abstractmethod
     def rarity(self, fit: Fit, p: Array) -> Array:
         """Return the rarity of the level that one observation passes with probability p."""
 
     @abstractmethod
-    def once_a_year(self, fit: Fit) -> Array:
-        """Return the rarity of the level that is passed once a year on average."""
+    def probability(self, fit: Fit, rarity: Array) -> Array:
+        """Invert `rarity`."""
+
+    @abstractmethod
+    def rarity_of_period(self, fit: Fit, period: Array, annual: bool) -> Array:
+        """Return the rarity of a mean period, or of an `annual` one, in years."""
+
+    @abstractmethod
+    def period(self, fit: Fit, rarity: Array, annual: bool) -> Array:
+        """Invert `rarity_of_period`."""
 
     @abstractmethod
     def least_rarity(self, fit: Fit) -> Array:
         """Return where the fitted tail begins."""
+
+    @abstractmethod
+    def doubts(self, observed: Observed, request: Request) -> Array:
+        """Return the status of each location whose record does not suit this kind of sample."""
+
+    def body(self, observed: Observed, request: Request, draw: Draw) -> Body | None:
+        """Return the values short of the fitted tail, if they may answer there."""
+        return None
+
+
+def mean_period(annual: Array) -> Array:
+    """Return the mean time between exceedances of a level with an annual period."""
+    return -1 / np.log1p(-1 / annual)
+
+
+def annual_period(mean: Array) -> Array:
+    """Invert `mean_period`."""
+    return -1 / np.expm1(-1 / mean)

@@ -76,7 +76,8 @@ class Observed:
     """Some locations' summaries, and the time that they were observed.
 
     `years` counts a season as a year, while `seconds` is clock time. `season` marks the days of the
-    year that a location covers, and `steps` has its own steps.
+    year that a location covers, and `steps` has its own steps. `per_year` is how many steps of the
+    time axis such a year has.
     """
 
     summary: Summary
@@ -85,6 +86,7 @@ class Observed:
     years: Array | None = None
     seconds: Array | None = None
     season: Array | None = None
+    per_year: Array | None = None
     _sorted: dict[Hashable, Array] = field(default_factory=dict)
 
     @property

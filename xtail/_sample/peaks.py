@@ -9,19 +9,26 @@ from xtail._common.arrays import Array
 from xtail._common.status import Status, flag, gravest
 from xtail._request.request import Request
 from xtail._sample.auto_k import auto_depth, auto_k, most_peaks
-from xtail._sample.bootstrap import resample
-from xtail._sample.dependence import STORMS, run_peaks, storm_depth
-from xtail._sample.kind import Draw, Fit, SampleKind
+from xtail._sample.bootstrap import resample_peaks
+from xtail._sample.dependence import STORMS, is_clustered, run_peaks, storm_depth
+from xtail._sample.kind import Draw, Fit, Resamples, SampleKind, annual_period, mean_period
 from xtail._sample.observed import Bounds, Observed, Setting, along
 from xtail._sample.published_k import GUILLOU_HALL_DEPTH, guillou_hall_k, stable_k
 from xtail._sample.tails import Tails, tails_above, tails_of
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep
 
+# The mean distance between values, in steps, beyond which gaps may be no chance.
+_SCATTERED = 1.6
+
 
 def _share_of(share: Array | float, n: Array) -> Array:
     # 0.29 * 100 is just under 29.
     return np.floor(share * n * (1 + 1e-12)).astype(np.int64)
+
+
+def _once_a_year(n: Array, years: Array) -> Array:
+    return np.abs(n / years - 1) < 0.02
 
 
 def root_rule(factor: float, least: int, part: int) -> Callable[[Array, Array], Array]:
@@ -47,6 +54,9 @@ class Peaks(SampleKind):
     """
 
     marks = ("threshold",)
+    options = ("k", "threshold", "decluster", "layer", "scaled moments")
+    forms = ("rate",)
+    usual_period = "mean"
     usual_k: Callable[[Array, Array], Array] = root_rule(2.5, 50, 2)  # noqa: RUF009
     least_k: int = 1
     on_logarithms: bool = False
@@ -73,8 +83,24 @@ class Peaks(SampleKind):
     def rarity(self, fit: Fit, p: Array) -> Array:
         return -np.log(p)
 
-    def once_a_year(self, fit: Fit) -> Array:
-        return np.log(fit["n"] / fit["years"])
+    def probability(self, fit: Fit, rarity: Array) -> Array:
+        return np.exp(-rarity)
+
+    def population(self, fit: Fit) -> Array:
+        return fit["n"]
+
+    def rarity_of_period(self, fit: Fit, period: Array, annual: bool) -> Array:
+        if annual:
+            period = np.where(_once_a_year(fit["n"], fit["years"]), period, mean_period(period))
+        return np.log(period * fit["n"] / fit["years"])
+
+    def period(self, fit: Fit, rarity: Array, annual: bool) -> Array:
+        mean = np.exp(rarity) * fit["years"] / fit["n"]
+        return (
+            np.where(_once_a_year(fit["n"], fit["years"]), mean, annual_period(mean))
+            if annual
+            else mean
+        )
 
     def least_rarity(self, fit: Fit) -> Array:
         return np.log(fit["n"] / (fit["k"] + self.rank_offset))
@@ -154,20 +180,26 @@ class Peaks(SampleKind):
         assert self.spacing_weights is not None
         return guillou_hall_k(top, summary.n, self.spacing_weights)
 
-    def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
+    def _tails(
+        self, observed: Observed, request: Request, top: Array, leading: Callable[[Tails], Array]
+    ) -> Tails:
         shape, n = (request.path_size, observed.cells), observed.summary.n
-        window = self.window(request, observed.setting)
-        top, dated = observed.top(window), observed.summary.tops[window]
-        if request.depth_by == "threshold":
-            assert request.path is not None
-            threshold = request.sign * along(request.path, observed.setting.maps, "threshold")
-            tails = tails_above(top, np.broadcast_to(threshold, shape).astype(float), n)
-            status = flag(tails.k == 0, Status.no_exceedances)
-        else:
-            tails = tails_of(
+        if request.depth_by != "threshold" or request.path is None:
+            return tails_of(
                 top, np.broadcast_to(self._k(observed, request, top, leading), shape), n
             )
-            status = flag(np.isnan(tails.threshold), Status.too_few)
+        threshold = request.sign * along(request.path, observed.setting.maps, "threshold")
+        return tails_above(top, np.broadcast_to(threshold, shape).astype(float), n)
+
+    def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
+        window = self.window(request, observed.setting)
+        tails, dated = (
+            self._tails(observed, request, observed.top(window), leading),
+            observed.summary.tops[window],
+        )
+        status = flag(np.isnan(tails.threshold), Status.too_few)
+        if request.depth_by == "threshold":
+            status = flag(tails.k == 0, Status.no_exceedances)
         location = tails.cell
         if request.decluster is not None and request.by_runs:
             length = request.decluster.seconds if request.decluster.rule == "runs" else None
@@ -191,7 +223,20 @@ class Peaks(SampleKind):
             flag(tied, Status.many_ties),
         )
 
-    def resample(
-        self, observed: Observed, draw: Draw, fits: Array, seed: int
-    ) -> tuple[Tails, Array]:
-        return resample(observed, draw, fits, seed)
+    def resample(self, observed: Observed, draw: Draw, fit: int, seed: int) -> Resamples:
+        return resample_peaks(observed, draw, fit, seed)
+
+    def doubts(self, observed: Observed, request: Request) -> Array:
+        setting, summary, steps = observed.setting, observed.summary, observed.steps
+        annual = np.full(observed.cells, setting.annual)
+        if observed.years is not None:
+            annual |= setting.regular & _once_a_year(summary.n, observed.years)
+        # Masking the dry days leaves short gaps all along, and no zero.
+        scattered = setting.regular & (steps.spacing > _SCATTERED * steps.mean)
+        scattered &= (summary.extremes != 0).all(axis=1) & request.reads_years
+        own_events = self.window(request, setting) is not None
+        return gravest(
+            flag(False if own_events else is_clustered(observed), Status.clustered),
+            flag(annual, Status.annual_maxima),
+            flag(scattered, Status.scattered_gaps),
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
+from xtail._request.request import Request
 
 _RUN = 32
 
@@ -18,7 +19,8 @@ class Tails:
     """One tail per fit: the `k` largest values of row `cell` of `top`, above `threshold`.
 
     `top` is sorted largest first and padded with -inf. Fits at several k share a row, so one
-    cumulative sum serves a whole path. `held` has parameters that are not to be estimated again.
+    cumulative sum serves a whole path. `held` has what else a fit is to take as given, and
+    `covariates` those of each value of `top`, along a last axis.
     """
 
     top: Array
@@ -27,12 +29,13 @@ class Tails:
     threshold: Array
     n: Array
     held: Mapping[str, Array] = field(default_factory=dict)
+    covariates: Array | None = None
 
     def where(self, chosen: Array) -> "Tails":
         """Return some of the fits."""
         cell, k, threshold, n = (x[chosen] for x in (self.cell, self.k, self.threshold, self.n))
         held = {name: x[chosen] for name, x in self.held.items()}
-        return Tails(self.top, cell, k, threshold, n, held)
+        return Tails(self.top, cell, k, threshold, n, held, self.covariates)
 
     def value(self, rank: Array | int) -> Array:
         """Return X at a rank counted from 1. The threshold stands in at rank k + 1."""
@@ -108,3 +111,8 @@ def _log_sums(top: Array, cell: Array, count: Array) -> Array:
             done[row] = run + 1
         sums[fit] = runs[row, whole] + _log_sum(values, whole * _RUN, count[fit])
     return sums
+
+
+def is_dry(tails: Tails, request: Request) -> Array:
+    """Tell which lower tails end in zeros, as that of a river that runs dry does."""
+    return (tails.top[tails.cell, 0] == 0) & (request.sign < 0)

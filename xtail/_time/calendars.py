@@ -50,3 +50,11 @@ def steps_in(duration: float, step: Array) -> Array:
     # Months differ in length, so that 90 days pass for three.
     slack = np.where(step > 27 * 86_400, 0.1, 0.02) * step
     return np.where(np.abs(duration - steps * step) <= slack, steps, 0).astype(np.int64)
+
+
+def spell(seconds: float) -> str:
+    """Write a length of time as pandas reads it, in the largest unit that fits."""
+    units = (("D", 86_400), ("h", 3600), ("min", 60))
+    name, size = next(((x, y) for x, y in units if seconds >= y and seconds % y == 0), ("s", 1))
+    name, size = ("D", 86_400) if seconds > 20 * 86_400 else (name, size)
+    return f"{seconds / size:g}{name}"

@@ -89,6 +89,14 @@ class Years:
         first = self.timeline.clock.first_year - (1 < self.first_month <= 6)
         return np.tile(first + np.arange(self._each), self.timeline.members)
 
+    @cached_property
+    def beyond_the_record(self) -> Array:
+        """Tell which years are named after a calendar year that the record does not touch."""
+        if self.timeline is None:
+            return np.zeros(self.numbers.size, bool)
+        first = self.timeline.clock.first_year
+        return (self.numbers < first) | (self.numbers >= first + self._each - 1)
+
     def days(self, season: Array) -> tuple[Array, Array]:
         """Return how many days of each location's season lie in each year, and in the mean one."""
         assert self.timeline is not None

@@ -10,11 +10,13 @@ from xtail._common.arrays import Array
 from xtail._common.checks import is_number
 from xtail._common.status import Status, flag, gravest
 from xtail._models.abilities import LimitLaws
-from xtail._models.base import Quantity, estimates
+from xtail._models.base import estimates
 from xtail._models.laws import Law, gaussian, pair_loadings
 from xtail._models.log_tail import LogTail
+from xtail._models.quantity import Quantity
 from xtail._models.solvers.epd_solver import minimise_divergence
 from xtail._request.model import Model
+from xtail._request.request import Request
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks
 from xtail._sample.tails import Tails
@@ -106,8 +108,8 @@ def _usual_k(n: Array, wet: Array) -> Array:
 class EPDEstimator(LogTail, LimitLaws):
     smooth = False
 
-    def __init__(self, model: EPD) -> None:
-        super().__init__(model)
+    def __init__(self, model: EPD, request: Request) -> None:
+        super().__init__(model, request)
         held = model.rho == "estimate"
         self.sample = Peaks(
             _usual_k,

@@ -1,7 +1,7 @@
 """Generalised Pareto excesses: Smith (1987), and Hosking and Wallis (1987)."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,16 +10,18 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.checks import check_choice
 from xtail._common.status import Status, flag, gravest
-from xtail._models.abilities import Profiled, Span
-from xtail._models.base import Estimator, Quantity, estimates
+from xtail._models.abilities import Evidence, Poolable, Profiled, Span
+from xtail._models.base import Estimator, estimates
 from xtail._models.laws import Law, gaussian, pair_loadings
 from xtail._models.pareto_tail import BOOTSTRAP_REACH, ParetoTail, moments_covariance
+from xtail._models.quantity import Quantity
 from xtail._models.solvers.gpd_likelihood import (
     likelihood_contours,
     maximise_likelihood,
     periodic_span,
 )
 from xtail._request.model import Model
+from xtail._request.request import Request
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks
 from xtail._sample.tails import Tails
@@ -29,7 +31,7 @@ from xtail._sample.tails import Tails
 class GPD(Model):
     """Peaks over a threshold: generalised Pareto excesses with shape `gamma` and scale `sigma`.
 
-    It is the only model that takes values at or below zero.
+    It takes values at or below zero too.
 
     Parameters
     ----------
@@ -54,9 +56,10 @@ class GPD(Model):
         check_choice("estimator", self.estimator, ("ml", "pwm", "moments"))
 
 
-class _GPDEstimator(ParetoTail):
+class _GPDEstimator(ParetoTail, Poolable):
     sample = Peaks(least_k=2, stability_range=(20, 200))
     outward: float
+    shape = "gamma"
 
     @abstractmethod
     def covariance(self, fit: Fit) -> tuple[Array, ...]:
@@ -66,6 +69,20 @@ class _GPDEstimator(ParetoTail):
         of_gamma, of_sigma = pair_loadings(*self.covariance(fit))
         of_start = [0, 0, self.sample.start_error(fit)]
         return gaussian(fit, {"gamma": of_gamma, "sigma": of_sigma, "start": of_start}, ["sigma"])
+
+    def evidence(self, fit: Fit) -> list[Evidence]:
+        # From theory, so that it is the same under any interval. Far from 0 that is no guide.
+        return [Evidence(fit["gamma"], (1 + np.clip(fit["gamma"], -0.25, 1)) ** 2 / fit["k"])]
+
+    def pooled(self, fit: Fit, values: Sequence[Array], narrower: Array) -> Fit:
+        # As the expected information has it; for a bounded tail, the mean excess stays.
+        def scale(gamma: Array) -> Array:
+            return np.where(gamma > 0, 1 / (1 + gamma), 1 - gamma)
+
+        return fit | {
+            "gamma": values[0],
+            "sigma": fit["sigma"] * scale(values[0]) / scale(fit["gamma"]),
+        }
 
     def reach(self, fit: Fit, resampled: bool = False) -> tuple[Array | float, Array | float]:
         skew = np.maximum(fit["k"], 25) ** -0.5
@@ -89,6 +106,17 @@ class _ByLikelihood(_GPDEstimator, Profiled):
     def covariance(self, fit: Fit) -> tuple[Array, ...]:
         shape, scale = fit["gamma_se"], fit["sigma_se"] / fit["sigma"]
         return shape**2, shape * scale * fit["correlation"], scale**2
+
+    def pooled(self, fit: Fit, values: Sequence[Array], narrower: Array) -> Fit:
+        moved = super().pooled(fit, values, narrower)
+        if "correlation" not in fit:
+            return moved
+        shared, own = narrower * fit["correlation"], np.sqrt(1 - fit["correlation"] ** 2)
+        return moved | {
+            "gamma_se": fit["gamma_se"] * narrower,
+            "sigma_se": fit["sigma_se"] * moved["sigma"] / fit["sigma"] * np.hypot(shared, own),
+            "correlation": shared / np.hypot(shared, own),
+        }
 
     def profile(self, tails: Tails, fit: Fit, drop: float) -> Span:
         gamma, sigma = likelihood_contours(
@@ -131,5 +159,5 @@ class _ByMoments(_GPDEstimator):
 
 
 @estimates(GPD)
-def _estimator(model: GPD) -> Estimator:
-    return (_ByLikelihood if model.estimator == "ml" else _ByMoments)(model)
+def _estimator(model: GPD, request: Request) -> Estimator:
+    return (_ByLikelihood if model.estimator == "ml" else _ByMoments)(model, request)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._models.abilities import LimitLaws
-from xtail._models.base import Quantity, estimates
+from xtail._models.abilities import Invertible, LimitLaws
+from xtail._models.base import estimates
 from xtail._models.laws import Law, gaussian
 from xtail._models.log_tail import LogTail
+from xtail._models.quantity import Quantity
 from xtail._request.model import Model
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks, root_rule
@@ -32,7 +33,7 @@ class Hill(Model):
 
 
 @estimates(Hill)
-class HillEstimator(LogTail, LimitLaws):
+class HillEstimator(LogTail, LimitLaws, Invertible):
     sample = Peaks(root_rule(0.45, 20, 3), on_logarithms=True, spacing_weights=lambda n, rank: 1)
     quantities: Mapping[str, Quantity] = {"gamma": Quantity("extreme value index")}
 
@@ -41,6 +42,9 @@ class HillEstimator(LogTail, LimitLaws):
 
     def growth(self, fit: Fit, rarity: Array, beyond: Array) -> Array:
         return fit["gamma"] * beyond
+
+    def rarity_at(self, fit: Fit, level: Array) -> Array:
+        return fit["start"] + np.log(np.maximum(level / fit["threshold"], 0)) / fit["gamma"]
 
     def tail_index(self, fit: Fit, rarity: Array) -> Array:
         return fit["gamma"]

@@ -6,18 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xtail._common.arrays import Array, box_cox
+from xtail._common.arrays import Array, box_cox, inverse_box_cox
 from xtail._common.checks import is_number
 from xtail._common.quadrature import gauss_laguerre
 from xtail._common.status import Status, flag, gravest
-from xtail._models.abilities import LimitLaws
-from xtail._models.base import Quantity, estimates
-from xtail._models.laws import Law, gaussian
+from xtail._models.abilities import Evidence, Invertible, LimitLaws, Poolable
+from xtail._models.base import Estimator, estimates
+from xtail._models.laws import Law, along_shape, gaussian, shape_error
 from xtail._models.log_tail import LogTail
+from xtail._models.quantity import Quantity
 from xtail._models.solvers.unified_errors import error_loadings
 from xtail._models.solvers.unified_moments import growth_means
 from xtail._models.solvers.unified_solver import TAU_LIMIT, log_mu, solve_tau
 from xtail._request.model import Model
+from xtail._request.request import Request
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks, root_rule
 from xtail._sample.tails import Tails
@@ -69,12 +71,11 @@ def _usual_k(n: Array, wet: Array) -> Array:
     return np.minimum(deep, np.maximum(wet / 5, np.minimum(0.65 * wet, 120)))
 
 
-@estimates(Unified)
-class UnifiedEstimator(LogTail, LimitLaws):
+class UnifiedEstimator(LogTail, LimitLaws, Invertible):
     """In the paper's notation m' = k + 1, t = log(n/m) is `start`, and t' is `wide`."""
 
-    def __init__(self, model: Unified) -> None:
-        super().__init__(model)
+    def __init__(self, model: Unified, request: Request) -> None:
+        super().__init__(model, request)
         self.known = isinstance(model.tau, float)
         self.quantities = {
             "theta": Quantity("tail coefficient"),
@@ -115,9 +116,12 @@ class UnifiedEstimator(LogTail, LimitLaws):
                 errors_above_one = (tau - 1) * np.sqrt(m) * np.log((start + 1) / (wide + 1))
                 status = gravest(status, flag(errors_above_one > 4, Status.heavier_than_pareto))
         theta = upper * np.exp(-log_mu(np.nan_to_num(tau), start))
-        tied = flag(tails.value(1) == tails.value(m), Status.constant)
+        # Before any other verdict: without spread among the largest values there is no theta.
+        tied = tails.value(1) == tails.value(m)
         fit = {"theta": theta, "tau": tau, "anchor": tails.value(m)}
-        return fit, gravest(status, tied, flag(~(theta > 0), Status.no_solution))
+        status = gravest(status, flag(~(theta > 0), Status.no_solution))
+        flat = np.where(tails.value(1) == tails.value(k // 4 + 3), Status.constant, Status.tied_top)
+        return fit, np.where(tied, flat, status)
 
     def _slope(self, fit: Fit, rarity: Array) -> Array:
         return fit["theta"] * np.exp((fit["tau"] - 1) * np.log(rarity))
@@ -126,6 +130,12 @@ class UnifiedEstimator(LogTail, LimitLaws):
         tau, log_start = fit["tau"], np.log(fit["start"])
         curve = box_cox(np.log(rarity) - log_start, tau)
         return fit["anchor"] * np.exp(fit["theta"] * np.exp(tau * log_start) * curve)
+
+    def rarity_at(self, fit: Fit, level: Array) -> Array:
+        curve = (
+            np.log(np.maximum(level / fit["anchor"], 0)) / fit["theta"] / fit["start"] ** fit["tau"]
+        )
+        return fit["start"] * np.exp(inverse_box_cox(curve, fit["tau"]))
 
     def growth(self, fit: Fit, rarity: Array, beyond: Array) -> Array:
         # With tau above 1 no moment would exist, so the tail goes on as a Pareto tail.
@@ -180,3 +190,19 @@ class UnifiedEstimator(LogTail, LimitLaws):
             return 1.0, 1.0
         # On unbounded laws a deep tail errs low more often than high.
         return 0.92, 1.3
+
+
+class _WithFreeTau(UnifiedEstimator, Poolable):
+    shape = "tau"
+
+    def evidence(self, fit: Fit) -> list[Evidence]:
+        return [Evidence(fit["tau"], shape_error(self.sampling_law(fit), "tau") ** 2)]
+
+    def pooled(self, fit: Fit, values: Sequence[Array], narrower: Array) -> Fit:
+        moved = along_shape(self.sampling_law(fit), fit, "tau", values[0])
+        return moved | {"anchor": self.level(moved, fit["start"]), "start": fit["start"]}
+
+
+@estimates(Unified)
+def _estimator(model: Unified, request: Request) -> Estimator:
+    return (UnifiedEstimator if isinstance(model.tau, float) else _WithFreeTau)(model, request)

@@ -9,11 +9,13 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.checks import check_choice
 from xtail._common.status import Status, flag
-from xtail._models.abilities import LimitLaws
-from xtail._models.base import Quantity, estimates
+from xtail._models.abilities import Invertible, LimitLaws
+from xtail._models.base import estimates
 from xtail._models.laws import Law, gaussian
 from xtail._models.log_tail import LogTail
+from xtail._models.quantity import Quantity
 from xtail._request.model import Model
+from xtail._request.request import Request
 from xtail._sample.kind import Fit
 from xtail._sample.peaks import Peaks
 from xtail._sample.tails import Tails
@@ -51,11 +53,11 @@ def _usual_k(n: Array, wet: Array) -> Array:
 
 
 @estimates(Weibull)
-class WeibullEstimator(LogTail, LimitLaws):
+class WeibullEstimator(LogTail, LimitLaws, Invertible):
     quantities: Mapping[str, Quantity] = {"theta": Quantity("Weibull tail-coefficient")}
 
-    def __init__(self, model: Weibull) -> None:
-        super().__init__(model)
+    def __init__(self, model: Weibull, request: Request) -> None:
+        super().__init__(model, request)
         offset = 0 if model.estimator == "goegebeur" else 1
         self.sample = Peaks(
             _usual_k,
@@ -86,8 +88,8 @@ class WeibullEstimator(LogTail, LimitLaws):
     def growth(self, fit: Fit, rarity: Array, beyond: Array) -> Array:
         return fit["theta"] * np.log1p(beyond / rarity)
 
-    def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        return np.zeros_like(fit["theta"])
+    def rarity_at(self, fit: Fit, level: Array) -> Array:
+        return fit["start"] * np.maximum(level / fit["threshold"], 0) ** (1 / fit["theta"])
 
     def sampling_law(self, fit: Fit) -> Law:
         loadings = {

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from xtail._common.arrays import Array
-from xtail._record.columns import read_matrix, read_numbers
-from xtail._record.grouping import Groups, group_rows
 from xtail._record.places import TablePlaces
 from xtail._record.record import Dense, Ragged, Record
-from xtail._record.roles import Roles, assign_roles
+from xtail._record.tables.columns import read_matrix, read_numbers
+from xtail._record.tables.grouping import Groups, group_rows
+from xtail._record.tables.roles import Roles, assign_roles
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
 from xtail._time.stamps import check_stamps, describe_duplicates

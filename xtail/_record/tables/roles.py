@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from xtail._record.columns import holds_measurements, is_numeric
 from xtail._record.names import as_list, unknown_name
+from xtail._record.tables.columns import holds_measurements, is_numeric
 from xtail._time.clock import holds_dates
 from xtail._time.stamps import describe_non_time
 from xtail._time.strata import TIME_GROUPS, time_group

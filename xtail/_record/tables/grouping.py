@@ -10,7 +10,7 @@ import pandas as pd
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
-from xtail._record.key_runs import may_change
+from xtail._record.tables.key_runs import may_change
 from xtail._time.clock import Clock
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._record.columns import holds_measurements, read_numbers
+from xtail._record.tables.columns import holds_measurements, read_numbers
 from xtail._record.units import strip_units
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")

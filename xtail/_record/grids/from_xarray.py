@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from xtail._common.arrays import Array
-from xtail._record.decoding import as_numbers, holds_numbers
-from xtail._record.forecasts import as_one_time_axis, is_lead, overlapping_forecasts
+from xtail._record.grids.decoding import as_numbers, holds_numbers
+from xtail._record.grids.forecasts import as_one_time_axis, is_lead, overlapping_forecasts
 from xtail._record.names import as_list, unknown_name
 from xtail._record.places import GridPlaces
 from xtail._record.record import Dense, Record, Unread

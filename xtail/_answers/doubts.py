@@ -1,0 +1,74 @@
+"""Doubts that a fit's own record raises. They need only what a result stores."""
+
+from typing import Any
+
+import numpy as np
+
+from xtail._common.arrays import Array
+from xtail._common.status import Status, flag, gravest
+from xtail._models.abilities import rarity_at
+from xtail._models.base import Estimator
+from xtail._sample.kind import Fit
+
+# The record's most extreme value contradicts a fit under which it has a smaller chance, either way.
+_CONTRADICTION = 0.002
+# With fewer years, a record says too little of periods beyond the square of its length.
+_FEWEST_YEARS = 10
+# How far a level of ten times the record's length may lie beyond the most extreme value: in
+# multiples of the tail's span; of the record's range, where the tail is a small part of that; and
+# for a temperature, in kelvins.
+_TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
+_DEGREES = {"kelvin": 1, "celsius": 1, "fahrenheit": 1.8}
+
+
+def is_temperature(kind: str | None) -> bool:
+    return kind in _DEGREES
+
+
+def contradiction(estimator: Estimator, fit: Fit, extreme: Array) -> Array:
+    """Flag the fits under which the most extreme value is far too rare, or far too common."""
+    sample = estimator.sample
+    rarity = rarity_at(estimator, fit, extreme, sample.least_rarity(fit) / 2)
+    below = np.exp(sample.population(fit) * np.log1p(-np.exp(-rarity)))
+    # Zeros are a mass of their own, and a rounded or capped extreme may be reached often.
+    odd = (below > 1 - _CONTRADICTION) | (below < _CONTRADICTION**2)
+    return flag(odd & ~(fit.get("zero_share", 0) > 0), Status.contradicted)
+
+
+def doubt_levels(
+    estimator: Estimator, fit: Fit, level: Array, rarity: Array, by_period: bool
+) -> Array:
+    """Return the gravest doubt about each fit's levels, which are in the summary's sign."""
+    if "observed_extreme" not in fit:
+        return np.zeros(fit["k"].shape, np.int8)
+    request, extreme, opposite = estimator.request, fit["observed_extreme"], fit["opposite_extreme"]
+    records = np.exp(rarity) / estimator.sample.population(fit)
+    short: Any = False
+    if "threshold" not in fit:
+        short = fit["k"] < _FEWEST_YEARS
+    elif by_period:
+        short = (fit["years"] < _FEWEST_YEARS - 0.5) & (records > fit["years"])
+    impossible = np.zeros(level.shape, bool)
+    if request.sign < 0 and request.kind not in ("celsius", "fahrenheit"):
+        impossible = (extreme <= 0) & (level > 0)
+    elif request.sign > 0 and request.kind == "percent":
+        impossible = (extreme <= 100) & (level > 100)
+    base = (
+        fit["threshold"]
+        if "threshold" in fit
+        else estimator.level(fit, np.log(1 / 0.9) + 0 * extreme)
+    )
+    span, further = extreme - base, np.maximum(records / 10, 1)
+    allowed = np.where(
+        base - opposite > 1.5 * span,
+        np.minimum(_TAIL_SPANS * span, _RANGES * (extreme - opposite)),
+        _TAIL_SPANS * span,
+    )
+    allowed = allowed * further**0.8
+    if is_temperature(request.kind):
+        allowed = np.minimum(allowed, _KELVINS * _DEGREES[request.kind or ""] * further**0.2)
+    return gravest(
+        flag((short & ~np.isnan(level)).any(axis=0), Status.short_record),
+        flag(impossible.any(axis=0), Status.out_of_range),
+        flag((level - extreme > allowed).any(axis=0), Status.uncertain),
+    )

@@ -1,0 +1,1 @@
+"""Take xarray objects apart."""

@@ -1,0 +1,1 @@
+"""Take pandas objects apart."""

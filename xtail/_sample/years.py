@@ -1,0 +1,98 @@
+"""How much of each year of the record a location was observed."""
+
+import numpy as np
+
+from xtail._common.arrays import Array
+from xtail._common.compiled import kernel
+from xtail._sample.kind import Draw
+from xtail._sample.observed import Observed
+
+_MONTH = 27.5 * 86_400
+# From this many events a year on, a year with few of them was not observed in full.
+_MANY_EVENTS = 20
+
+
+def year_shares(observed: Observed) -> Array:
+    """Return the share of each year, or of its season, as a (location, year) matrix."""
+    setting, counts = observed.setting, observed.summary.by_year
+    assert counts is not None and setting.years is not None
+    if setting.annual:
+        return np.minimum(counts, 1.0)
+    if observed.season is None or observed.per_year is None:
+        return _of_events(counts)
+    per_year, slowest = observed.per_year, observed.steps.slowest
+    if len(counts) == len(observed.season) == 1 and (slowest == 1).all():
+        per_year, slowest = per_year[:1], slowest[:1]
+    days, mean = setting.years.days(observed.season)
+
+    def expected(slower: Array) -> Array:
+        monthly = (setting.step * slower > _MONTH)[:, None]
+        steps = (per_year / slower)[:, None] * np.where(monthly, 1, days / mean[:, None])
+        return np.maximum(np.where(monthly, np.round(steps), np.floor(steps + 0.02)), 1)
+
+    full = expected(np.ones(1))
+    if (slowest > 1).any():
+        # A year with no more values than the slow instrument gives was observed by it.
+        full = np.where(counts <= 1.1 * expected(slowest), expected(slowest), full)
+    shares = np.nan_to_num(np.minimum(counts / full, 1))
+    return (
+        shares
+        if setting.regular.all()
+        else np.where(setting.regular[:, None], shares, _of_events(counts))
+    )
+
+
+def _of_events(counts: Array) -> Array:
+    """A year without events was observed too, unless it lies at an end or events are many."""
+    seen = counts > 0
+    inside = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
+    usual = counts.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    padded = np.pad(seen, ((0, 0), (1, 1)))
+    before, after = (
+        np.pad(counts, ((0, 0), (1, 0)))[:, :-1],
+        np.pad(counts, ((0, 0), (0, 1)))[:, 1:],
+    )
+    # A year at the end of a stretch is partial if it has far fewer events than the one beside it.
+    beside = np.maximum(before, after)
+    partial = ~(padded[:, :-2] & padded[:, 2:]) & (counts < beside - 4 * np.sqrt(beside))
+    many = np.where(partial, counts / np.maximum(beside, 1), seen)
+    return np.where(usual >= _MANY_EVENTS, many, inside)
+
+
+def last_covariates(observed: Observed) -> Array:
+    """Return the covariates of each location's last year, as a (location, covariate) matrix."""
+    covariates, counts = observed.setting.covariates, observed.summary.by_year
+    assert covariates is not None and counts is not None and observed.setting.years is not None
+    numbers = observed.setting.years.numbers
+    known = (counts > 0) & np.isfinite(covariates).all(axis=2)
+    # Pooled members may each have a value for that year.
+    last = known & (numbers == np.where(known, numbers, numbers.min()).max(axis=1, keepdims=True))
+    mean = np.where(last[..., None], covariates, 0).sum(axis=1) / last.sum(axis=1, keepdims=True)
+    return np.broadcast_to(mean, (observed.cells, covariates.shape[2]))
+
+
+@kernel
+def _count_by_year(
+    values: Array, cell: Array, year: Array, location: Array, threshold: Array, counts: Array
+) -> None:
+    for fit in range(cell.size):
+        own, years, total = values[cell[fit]], year[location[fit]], counts[fit]
+        for i in range(own.size):
+            total[np.uint64(years[i])] += own[i] > threshold[fit]
+
+
+def yearly_counts(observed: Observed, draw: Draw) -> Array:
+    """Count each tail's values by year. Which ties with the threshold are in it is arbitrary."""
+    years, tails = observed.setting.years, draw.tails
+    assert years is not None and draw.dated.rows is not None
+    counts = np.zeros((tails.k.size, years.numbers.size), np.int32)
+    values, year = np.ascontiguousarray(draw.dated.values), years(draw.dated.rows)
+    _count_by_year(
+        values,
+        np.array(tails.cell),
+        year,
+        np.array(draw.location),
+        np.array(tails.threshold),
+        counts,
+    )
+    return counts
