@@ -282,6 +282,7 @@ class Answers:
         """Invert the level and its band, so that the two kinds of interval agree."""
         request, fit, sample = self.request, self.fit, self.estimator.sample
         sign, lift = request.sign, self.curve.lifted(fit, np.zeros(()))
+        level = np.broadcast_to(level, (len(level), fit["k"].size))
         wanted = np.where(sign * level >= fit.get("threshold", -np.inf), sign * level, np.nan)
 
         def band(rarity: Array, side: int) -> Array:

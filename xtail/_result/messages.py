@@ -4,7 +4,9 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from xtail._request.request import Request
 from xtail._result.reasons import reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_SILENT = ContextVar("silent", default=False)
 _FILLS_NAMED = 3
 # From the middle of a covariate's range, in widths of it.
 _FAR = 1.25
@@ -138,9 +141,19 @@ def describe_states(request: Request) -> list[str]:
     ]
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Give no warning from this thread. The process's warning filters are shared, and stay."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def warn(lines: Iterable[str]) -> None:
     """Give the lines, if there are any, as one warning that points at the user's own call."""
-    if not (text := "\n".join(dict.fromkeys(lines))):
+    if _SILENT.get() or not (text := "\n".join(dict.fromkeys(lines))):
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
