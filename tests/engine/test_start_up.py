@@ -1,8 +1,14 @@
 """Importing is light, and the kernels' cache survives hard places."""
 
+import errno
 import os
 import subprocess
 import sys
+
+import numpy as np
+import pytest
+
+from xtail._common.compiled import kernel
 
 FIT = """
 import numpy as np, pandas as pd, xtail
@@ -49,3 +55,36 @@ def refuse(self):
 caching._CacheLocator.ensure_cache_path = refuse
 """
     assert output(start(unwritable + FIT.format("f8"))) == "1.3863"
+
+
+def doubled(values):
+    return 2 * values[0]
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def test_a_full_disk_leaves_the_kernel_in_memory(cache, monkeypatch):
+    def no_space(*args):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", no_space)
+    assert kernel(doubled)(np.ones(1)) == 2
+    assert not list(cache.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("kind", ["*.nbi", "*.nbc"])
+def test_a_cache_file_that_was_cut_short_is_ignored(cache, kind):
+    kernel(doubled)(np.ones(1))
+    (file,) = cache.rglob(kind)
+    file.write_bytes(file.read_bytes()[:40])
+    assert kernel(doubled)(np.ones(1)) == 2
+
+
+def test_without_the_compiler_it_says_so(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.raises(RuntimeError, match="Unset NUMBA_DISABLE_JIT"):
+        kernel(doubled)(np.ones(1))

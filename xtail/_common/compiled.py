@@ -1,5 +1,6 @@
 """Compile plain functions with Numba on first use."""
 
+import pickle
 import threading
 from collections.abc import Callable
 from types import FunctionType
@@ -34,20 +35,30 @@ class Kernel:
         if types not in self._variants:
             with _LOCK:
                 if types not in self._variants:
-                    self._variants[types] = self._compile(types)
+                    self._variants[types] = self._compile(types, args)
         return self._variants[types](*args)
 
-    def _compile(self, types: str) -> Callable[..., Any]:
+    def _compile(self, types: str, args: tuple[Any, ...]) -> Callable[..., Any]:
         import numba
 
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "xtail needs Numba's compiler, which NUMBA_DISABLE_JIT has turned off: its loops "
+                "rely on machine arithmetic that plain Python lacks. Unset NUMBA_DISABLE_JIT"
+            )
         function = self._with_compiled_callees()
         # One cache file per signature. Processes that add different signatures to one file at
         # the same moment can leave its index pointing at the wrong machine code.
         function.__qualname__ += f"_{types}"
         try:
-            return numba.njit(cache=True, **self._options)(function)
+            compiled = numba.njit(cache=True, **self._options)(function)
         except RuntimeError:  # neither the install nor the user's cache folder is writable
             return numba.njit(**self._options)(function)
+        try:
+            compiled.compile(tuple(map(numba.typeof, args)))
+        except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a file cut short
+            return compiled if compiled.signatures else numba.njit(**self._options)(function)
+        return compiled
 
     def _with_compiled_callees(self) -> Any:
         import numba

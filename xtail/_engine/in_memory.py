@@ -1,7 +1,9 @@
 """Run a job on data in memory, a tile at a time, on dask's threads."""
 
 import math
+import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -84,11 +86,15 @@ def _thread_count() -> int:
 
 
 def _run(tasks: Sequence[Callable[[], None]]) -> None:
-    if len(tasks) > 1 and _thread_count() > 1:
+    if len(tasks) > 1 and (threads := _thread_count()) > 1:
         import dask.threaded
 
-        graph = {("xtail-tile", i): (task,) for i, task in enumerate(tasks)}
-        dask.threaded.get(graph, list(graph))
+        # The tasks write in place, so no cache may take them for those of an earlier call.
+        name = f"xtail-tile-{uuid.uuid4().hex}"
+        graph = {(name, i): (task,) for i, task in enumerate(tasks)}
+        # A pool that dask was given may be of processes, or be busy with this very call.
+        with ThreadPoolExecutor(threads) as pool:
+            dask.threaded.get(graph, list(graph), pool=pool)
         return
     for task in tasks:
         task()
