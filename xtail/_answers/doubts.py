@@ -6,12 +6,11 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.status import Status, flag, gravest
-from xtail._models.abilities import rarity_at
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
 
 # The record's most extreme value contradicts a fit under which it has a smaller chance, either way.
-_CONTRADICTION = 0.002
+_TOO_RARE, _TOO_COMMON, _SLACK = 0.003, 1e-5, 0.7
 # With fewer years, a record says too little of periods beyond the square of its length.
 _FEWEST_YEARS = 10
 # How far a level of ten times the record's length may lie beyond the most extreme value: in
@@ -25,13 +24,24 @@ def is_temperature(kind: str | None) -> bool:
     return kind in _DEGREES
 
 
+def _base(estimator: Estimator, fit: Fit) -> Array:
+    """Return where the sample begins."""
+    if "threshold" in fit:
+        return fit["threshold"]
+    return estimator.level(fit, np.full(fit["k"].shape, np.log(1 / 0.9)))
+
+
 def contradiction(estimator: Estimator, fit: Fit, extreme: Array) -> Array:
     """Flag the fits under which the most extreme value is far too rare, or far too common."""
-    sample = estimator.sample
-    rarity = rarity_at(estimator, fit, extreme, sample.least_rarity(fit) / 2)
-    below = np.exp(sample.population(fit) * np.log1p(-np.exp(-rarity)))
-    # Zeros are a mass of their own, and a rounded or capped extreme may be reached often.
-    odd = (below > 1 - _CONTRADICTION) | (below < _CONTRADICTION**2)
+    # The rarities that the largest of so many trials passes with such a chance, or stays under.
+    chances = np.array([[1 - _TOO_RARE], [_TOO_COMMON]])
+    rarity = -np.log(-np.expm1(np.log(chances) / estimator.sample.population(fit)))
+    least = estimator.sample.least_rarity(fit)
+    highest, lowest = estimator.level(fit, np.maximum(rarity, least))
+    # For the error of the fit. Near the end of a bounded tail a hair's breadth would decide.
+    slack = _SLACK * (extreme - _base(estimator, fit)) / np.sqrt(fit["k"])
+    odd = (extreme - slack > highest) | ((extreme + slack < lowest) & (rarity[1] > least))
+    # Zeros are a mass of their own.
     return flag(odd & ~(fit.get("zero_share", 0) > 0), Status.contradicted)
 
 
@@ -53,11 +63,7 @@ def doubt_levels(
         impossible = (extreme <= 0) & (level > 0)
     elif request.sign > 0 and request.kind == "percent":
         impossible = (extreme <= 100) & (level > 100)
-    base = (
-        fit["threshold"]
-        if "threshold" in fit
-        else estimator.level(fit, np.log(1 / 0.9) + 0 * extreme)
-    )
+    base = _base(estimator, fit)
     span, further = extreme - base, np.maximum(records / 10, 1)
     allowed = np.where(
         base - opposite > 1.5 * span,

@@ -137,6 +137,7 @@ class Events(Peaks):
         return {
             "_lowest": lowest,
             "_weather": np.broadcast_to(setting.regular, observed.cells)[location],
+            "_temperature": np.full(location.size, setting.temperature),
             "on_logarithms": positive.astype(float),
             "event_window": np.full(location.size, (window or 0) / 86_400),
             "cluster_size": near,
@@ -242,6 +243,18 @@ def _floor(request: Request, setting: Setting) -> Array | None:
 
 
 @kernel
+def _is_slight(values: Array, k: int) -> bool:
+    """Tell whether the gap after rank k parts one reading that was converted in two ways."""
+    above, below = k - 1, k
+    while above and values[above] == values[k - 1]:
+        above -= 1
+    while below < values.size - 1 and values[below] == values[k]:
+        below += 1
+    beside = min(values[above] - values[k - 1], values[k] - values[below])
+    return below - above > 5 and 4 * (values[k - 1] - values[k]) < beside
+
+
+@kernel
 def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Array:
     """Return the k nearest the usual one that parts no tie, among the values above the lowest."""
     chosen = np.zeros(usual.size, np.int64)
@@ -254,6 +267,8 @@ def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Arra
         for k in range(1, size + (size < depth[cell])):
             if k == size or values[k - 1] - values[k] > 1e-9 * abs(values[k]):
                 distance = k / aim if k > aim else aim / k
+                if distance < best and k < size and _is_slight(values[:size], k):
+                    distance *= 2
                 if distance < best:
                     best, chosen[cell] = distance, k
         if not chosen[cell]:

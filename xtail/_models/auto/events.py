@@ -21,6 +21,8 @@ _SPREAD = 0.08
 _TRUST = 0.5
 # Pooling moves the scale by at most this many of its standard errors.
 _FURTHEST = 1.5
+# Heat is more tightly bounded than its steepness tells, as convection and evaporation cap it.
+_HEAT = -0.06
 
 
 class OnEvents(WithPrior, ParetoTail):
@@ -59,6 +61,8 @@ class OnEvents(WithPrior, ParetoTail):
         steepness = np.where(positive, np.nan, mean / (threshold + mean - held["_lowest"]))
         # The shape, at this depth, of a Weibull-type tail that rises as steeply from that value.
         centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
+        if self.request.sign > 0:
+            centre += _HEAT * held["_temperature"]
         weather = held["_weather"]
         fit = from_moments(mode, np.array(moments))
         fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))

@@ -42,8 +42,6 @@ def _skewness(gamma: Array) -> Array:
 
 def by_l_moments(top: Array, k: Array, free_shape: bool = True) -> Array:
     """Return gamma, log sigma and mu by rows."""
-    from scipy.special import gammaln
-
     mean, scale, skewness = l_moments(top, k)
     gamma = np.zeros(k.size)
     if free_shape:
@@ -54,19 +52,32 @@ def by_l_moments(top: Array, k: Array, free_shape: bool = True) -> Array:
             here, beside = (np.log1p(_skewness(x)) for x in (gamma, gamma + 1e-6))
             gamma = gamma - 1e-6 * (here - wanted) / (beside - here)
         gamma = np.where(np.abs(skewness) < 1 - 1e-9, gamma, np.nan)
-    log_gamma = np.where(np.abs(gamma) < 1e-6, gamma * np.euler_gamma, gammaln(1 - gamma))
-    sigma = scale / box_cox(_LOG_2, gamma) * np.exp(-log_gamma)
-    lift = np.where(gamma == 0, np.euler_gamma, np.expm1(log_gamma) / gamma)
+    per_sigma, lift = standard_l_moments(gamma)
+    sigma = scale / per_sigma
     return np.stack([gamma, np.log(sigma), mean - sigma * lift])
 
 
+def standard_l_moments(gamma: Array) -> tuple[Array, Array]:
+    """Return the L-scale and the mean of the law with mu at 0 and sigma at 1."""
+    from scipy.special import gammaln
+
+    log_gamma = np.where(np.abs(gamma) < 1e-6, gamma * np.euler_gamma, gammaln(1 - gamma))
+    mean = np.where(gamma == 0, np.euler_gamma, np.expm1(log_gamma) / gamma)
+    return box_cox(_LOG_2, gamma) * np.exp(log_gamma), mean
+
+
 @cache
-def _l_moment_errors(free_shape: bool) -> Array:
+def _error_table(free_shape: bool) -> Array:
     fitter = partial(by_l_moments, free_shape=free_shape)
     return np.stack([
         ideal_errors(fitter, lambda q, x=gamma: box_cox(reduced(-np.log(q)), x), not free_shape)  # type: ignore[misc]
         for gamma in _SHAPES * free_shape
     ])  # fmt: skip
+
+
+def l_moment_errors(gamma: Array, k: Array, free_shape: bool = True) -> list[list[Array]]:
+    """Return the Cholesky rows of a fit by L-moments, with mu in units of sigma."""
+    return tabulated(_SHAPES, _error_table(free_shape), gamma, k)
 
 
 class GEVLaw(Estimator, Invertible, Curved):
@@ -121,6 +132,4 @@ class ByLMoments(GEVLaw):
 
     def sampling_law(self, fit: Fit) -> Law:
         shape = fit.get("gamma", np.zeros(fit["k"].shape))
-        return self.law_from(
-            fit, tabulated(_SHAPES, _l_moment_errors(self.free_shape), shape, fit["k"])
-        )
+        return self.law_from(fit, l_moment_errors(shape, fit["k"], self.free_shape))

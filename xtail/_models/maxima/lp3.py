@@ -170,7 +170,7 @@ class LogPearsonEstimator(Estimator, Invertible, Curved):
         return np.where(self.sign * level < 0, np.inf if self.sign < 0 else 0, found)
 
     def straighten(self, fit: Fit, level: Array) -> Array:
-        return np.where(fit["zero_share"] > 0, np.nan, self.rarity_at(fit, level))
+        return np.where(fit["zero_share"] > 0, np.nan, self.sign * np.log(self.sign * level))
 
     def tail_index(self, fit: Fit, rarity: Array) -> Array:
         return np.maximum(np.log(10) * fit["log_sd"] * fit["log_skew"] / 2, 0) * (self.sign > 0)
@@ -187,4 +187,4 @@ class LogPearsonEstimator(Estimator, Invertible, Curved):
 
     def reach(self, fit: Fit, resampled: bool = False) -> tuple[Array | float, Array | float]:
         skew = np.maximum(fit["k"], 10) ** -0.5
-        return 1 - 0.5 * skew, 1 + 2 * skew
+        return 1 - skew, 1 + 2 * skew

@@ -20,11 +20,13 @@ _DROP = 11.0
 
 @kernel
 def _spread_ties(values: Array, threshold: float, positive: bool, y: Array) -> None:
-    """Write the excesses, with each tie spread over its step, evenly in log rank.
+    """Write the excesses, the largest first, with each tie spread over its step by log rank.
 
     If the quantity is `positive` they are those of its logarithm, mirrored like the values.
     """
-    first, k = 0, y.size
+    first, k, total = 0, y.size, 0.0
+    for i in range(k):
+        total += values[i] - threshold
     while first < k:
         value, stop = values[first], first + 1
         while stop < k and value - values[stop] <= 1e-9 * abs(value):
@@ -34,6 +36,10 @@ def _spread_ties(values: Array, threshold: float, positive: bool, y: Array) -> N
             above = values[first - 1] - value if first else np.inf
             below = value - values[stop] if stop < k else 2 * (value - threshold)
             step = min(above, below) if below > 0 else above
+            if below > 0 and first:
+                # Where records of two resolutions mix, one neighbour is nearer than a step.
+                due = total / k * math.log((stop + 0.5) / (first + 0.5))
+                step = min(max(due, step), max(above, below)) if due > 3 * step else step
             step = min(step, -value) if positive else step if step < np.inf else 0.0
             # Of a tie with the threshold, only the upper half is in the tail.
             reach, log_first = step if below > 0 else step / 2, math.log(first + 0.5)
@@ -43,6 +49,8 @@ def _spread_ties(values: Array, threshold: float, positive: bool, y: Array) -> N
         first = stop
     for i in range(k):
         y[i] = max(math.log(threshold / y[i]) if positive else y[i] - threshold, 0.0)
+        if y[i] > y[0]:
+            y[0], y[i] = y[i], y[0]
 
 
 @kernel
