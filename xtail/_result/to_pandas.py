@@ -46,7 +46,9 @@ def to_frame(
         columns[name] = np.broadcast_to(values, shape).flatten()
     if "status" in columns:
         columns["status"] = _status_words(columns["status"], variables["status"].attrs)
-    frame = pd.DataFrame(columns, product_index([axis for axis in axes if axis is not None]))
+    # A copy, or naming the result's index would rename the input's columns.
+    index = product_index([axis.copy(deep=True) for axis in axes if axis is not None])
+    frame = pd.DataFrame(columns, index)
     frame.attrs["variables"] = describe_columns({**coords, **variables})
     names = frame.index.names if any(axis is not None for axis in axes) else []
     frame.attrs["labels"] = [name if name is None else str(name) for name in names]

@@ -1,0 +1,93 @@
+"""A verb on a DataArray or Dataset."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from xtail._api.call import Call
+from xtail._api.prepared import Prepared, prepare
+from xtail._engine.job import Arrays
+from xtail._plan.limits import check_size
+from xtail._record.grids.companions import cell_bounds, with_companions
+from xtail._record.grids.from_xarray import (
+    measured_variables,
+    read_data_array,
+    sample_dims,
+    with_dates_as_coords,
+)
+from xtail._record.units import strip_units
+from xtail._result import events
+from xtail._result.attributes import result_attrs
+from xtail._result.to_xarray import join_datasets, to_dataset
+from xtail._result.variables import (
+    label_moment_units,
+)
+
+
+def _prepare_grid(data: xr.DataArray, call: Call, in_dataset: bool) -> Prepared:
+    data = strip_units(data)
+    call = call.for_variable(data.name, data.attrs.get("units"), in_dataset)
+    plan = call.plan()
+    return prepare(call, plan, *read_data_array(data, call.options))
+
+
+def _grid_result(prepared: Prepared, arrays: Arrays) -> xr.Dataset:
+    request, record = prepared.job.request, prepared.record
+    listed = events.padded_labels(record, arrays["_row"]) if "_row" in arrays else {}
+    dimensions, scalars = prepared.axes()
+    dimensions |= label_moment_units(request, prepared.source.get("units"))
+    variables = listed | prepared.variables(arrays)
+    return to_dataset(
+        variables, dimensions | scalars, prepared.places, record.attrs["grid_mapping"]
+    )
+
+
+def _prepare_variables(data: xr.DataArray | xr.Dataset, call: Call) -> dict[str, Prepared]:
+    """Check every variable before any is read. The keys are the prefixes of their results."""
+    if isinstance(data, xr.DataArray):
+        if (value := call.options.get("value")) not in (None, data.name):
+            raise ValueError(f"value={value!r} picks a Dataset's variable; a DataArray needs none")
+        return {"": _prepare_grid(data, call, False)}
+    data = with_companions(with_dates_as_coords(data, call.options.get("time")))
+    names, dims = measured_variables(data, call.options), sample_dims(data, call.options)
+    if call.options.get("value") is not None:
+        return {"": _with_bounds(_prepare_grid(data[names[0]], call, True), data)}
+    each = {}
+    for name in names:
+        options = {**call.options, "dim": [dim for dim in dims if dim in data[name].dims]}
+        each[f"{name}_"] = _with_bounds(
+            _prepare_grid(data[name], replace(call, options=options), True), data
+        )
+    return each
+
+
+def _with_bounds(prepared: Prepared, dataset: xr.Dataset) -> Prepared:
+    coords = prepared.places.coords
+    if not (bounds := cell_bounds(dataset, coords)):
+        return prepared
+    # Files that were joined along time may have spread the bounds along it.
+    spare = {
+        dim for x in bounds.values() for dim in x.dims[:-1] if dim not in prepared.places.sizes
+    }
+    own = {
+        name: x.isel(dict.fromkeys(spare, 0), missing_dims="ignore") for name, x in bounds.items()
+    }
+    return replace(
+        prepared,
+        places=replace(prepared.places, coords=coords.to_dataset().assign_coords(own).coords),
+    )
+
+
+def analyse_grid(data: xr.DataArray | xr.Dataset, call: Call, notes: list[str]) -> xr.Dataset:
+    """Return the result, and add the lines of its warning to `notes`."""
+    each = _prepare_variables(data, call)
+    check_size(sum(prepared.size() for prepared in each.values()), as_table=False)
+    results = {
+        prefix: _grid_result(prepared, prepared.run(notes, prefix and f"{prefix[:-1]}: "))
+        for prefix, prepared in each.items()
+    }
+    result = results[""] if "" in results else join_datasets(results)
+    plan = next(iter(each.values())).job.plan
+    sources = {prefix: prepared.source for prefix, prepared in each.items()}
+    result.attrs = {"Conventions": "CF-1.11", **result_attrs(plan, sources, call.options)}
+    return result
