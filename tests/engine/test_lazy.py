@@ -106,3 +106,26 @@ def test_threads_in_memory_change_nothing_and_report_progress(grid, monkeypatch)
     with Callback(posttask=lambda key, *_: finished.append(key)):
         xr.testing.assert_allclose(xtail.return_level(grid, 100), expected)
     assert len(finished) == 5
+
+
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        ("maxima", {}),
+        ("maxima", {"duration": ["1D", "3D"], "by": "time.season"}),
+        ("peaks", {}),
+        ("peaks", {"k": 0.01}),
+        ("peaks", {"k": 40, "decluster": "3D"}),
+        ("peaks", {"k": 40, "decluster": "auto"}),
+    ],
+)
+def test_a_list_of_bounded_length_stays_lazy(grid, verb, options):
+    lazy, reads = counted(grid, {"time": 365, "lat": 3})
+    with dask.config.set(scheduler=refuse):
+        found = getattr(lazy.tail, verb)(**options)
+    found, expected = found.compute(), getattr(grid.tail, verb)(**options)
+    assert set(reads.values()) == {1}
+    # The bound may be longer than any location's list.
+    longest = expected.sizes["event"]
+    assert found.value.isel(event=slice(longest, None)).isnull().all()
+    xr.testing.assert_equal(found.isel(event=slice(longest)), expected)

@@ -1,5 +1,6 @@
 """The kernels equal a plain sort; order, layout, chunks and container change nothing."""
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,7 +149,18 @@ def assert_same(found, expected):
     xr.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.parametrize(("verb", "options"), [*CALLS, ("peaks", {"k": 15, "decluster": "3D"})])
+ON_GRIDS = [
+    ("peaks", {"k": 15, "decluster": "3D"}),
+    ("maxima", {"min_valid": 0.3}),
+    ("maxima", {"duration": ["1D", "5D"], "side": "lower", "min_valid": 0.3}),
+    ("fit", {"model": "gumbel", "return_period": 20, "min_valid": 0.2}),
+    ("fit", {"model": "gpd", "k": 30, "duration": ["2D", "7D"], "decluster": "3D"}),
+    ("fit", {"model": "auto", "return_period": [0.5, 20], "p": [0.05, 1e-4]}),
+    ("fit", {"model": "auto", "return_period": 20, "side": "lower", "duration": "3D"}),
+]
+
+
+@pytest.mark.parametrize(("verb", "options"), CALLS + ON_GRIDS)
 @settings(max_examples=8)
 @given(values=matrices(least=200, most=1500), data=st.data())
 def test_chunks_change_nothing(verb, options, values, data):
@@ -156,13 +168,17 @@ def test_chunks_change_nothing(verb, options, values, data):
     chunks = {
         dim: tuple(np.diff(borders(data.draw, size)).tolist()) for dim, size in grid.sizes.items()
     }
-    with pytest.MonkeyPatch.context() as patch:
+    memory = {"xtail.summary-memory": data.draw(st.sampled_from(["30 kB", "1 GB"]))}
+    lazy = grid.chunk(chunks) * 1
+    with pytest.MonkeyPatch.context() as patch, dask.config.set(memory):
+        patch.setattr("xtail._engine.bands._SLAB_BYTES", 8000)
+        patch.setattr("xtail._engine.bands._LARGE_CHUNK", 20_000)
         # Small leaves and columns, so that little data takes the way of a great deal.
         patch.setattr("xtail._engine.layout._LEAF_CHUNKS", data.draw(st.integers(1, 3)))
         patch.setattr(
             "xtail._engine.layout._SUMMARY_BYTES", data.draw(st.sampled_from([4000, 2**24]))
         )
-        found = getattr(grid.chunk(chunks).tail, verb)(**options).compute(scheduler="sync")
+        found = getattr(lazy.tail, verb)(**options).compute(scheduler="sync")
     assert_same(found, getattr(grid.tail, verb)(**options))
 
 

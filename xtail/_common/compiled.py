@@ -41,7 +41,7 @@ class Kernel:
     def _compile(self, types: str, args: tuple[Any, ...]) -> Callable[..., Any]:
         import numba
 
-        if numba.config.DISABLE_JIT:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             raise RuntimeError(
                 "xtail needs Numba's compiler, which NUMBA_DISABLE_JIT has turned off: its loops "
                 "rely on machine arithmetic that plain Python lacks. Unset NUMBA_DISABLE_JIT"

@@ -11,6 +11,7 @@ from xtail._engine.job import Job
 from xtail._engine.tiles import Stretch, Tile, cut_axes, task_cells
 from xtail._plan.limits import result_bytes
 from xtail._record.record import Dense
+from xtail._summary.batch import working_dtype
 
 _LEAF_BYTES = 2**28
 _LEAF_CHUNKS = 128
@@ -43,10 +44,11 @@ Source = tuple[tuple[int, ...], slice | None]
 Leaf = tuple[Stretch, list[Source]]
 
 
-def plan_leaves(job: Job, data: Dense) -> list[Leaf]:
+def plan_leaves(job: Job, data: Dense, in_memory: bool) -> list[Leaf]:
     """Group consecutive blocks into leaves. For a window, each gets the margins that it needs."""
     chunk_bytes = math.prod(map(max, data.array.chunks)) * data.array.itemsize
-    per_leaf = min(max(_LEAF_BYTES // chunk_bytes, 1), _LEAF_CHUNKS)
+    # Chunks that are in memory anyway cost nothing to hold.
+    per_leaf = _LEAF_CHUNKS if in_memory else min(max(_LEAF_BYTES // chunk_bytes, 1), _LEAF_CHUNKS)
     blocks = list(_extents(data.array.chunks[: data.sample_ndim]).items())
     window, leaves = max(need.window for need in job.needs), []
     # A window looks both ways, and each value in it back over its duration.
@@ -85,14 +87,18 @@ def _even_step(sizes: Sequence[int], most: int) -> int:
     return next((step for step in steps if all(size % step == 0 for size in sizes[:-1])), most)
 
 
+def summary_bytes(job: Job, data: Dense) -> int:
+    """Return about the most that one location's summaries take."""
+    return job.summary_size[1] * working_dtype(data.array.dtype).itemsize // 4
+
+
 def plan_columns(job: Job, data: Dense) -> list[list[tuple[int, slice]]]:
     """Cut each axis of the locations into (block, slice of it), so that no summary is large."""
     chunks = data.array.chunks[data.sample_ndim :]
     widest = [max(sizes) for sizes in chunks]
     asked = {key: axis.size for key, axis in job.plan.axes.items()}
-    per_cell = job.summary_size[1] * max(data.array.itemsize // 4, 1)
     cells = min(
-        _SUMMARY_BYTES // per_cell,
+        _SUMMARY_BYTES // summary_bytes(job, data),
         _RESULT_BYTES // result_bytes(job.plan.fields, asked, job.strata.count, False),
     )
     if math.prod(map(len, chunks)) < _ENOUGH_COLUMNS:
@@ -110,10 +116,13 @@ def plan_columns(job: Job, data: Dense) -> list[list[tuple[int, slice]]]:
     ]
 
 
-def plan_rounds(leaves: int) -> Iterator[range]:
-    """Group the leaves into rounds, each a third as long as all before it."""
+def plan_rounds(leaves: int, columns: int) -> Iterator[range]:
+    """Group the leaves into rounds, each a third as long as all before it.
+
+    Where enough `columns` share a chunk to keep the threads busy, each leaf is a round.
+    """
     start = 0
     while start < leaves:
-        stop = min(start + max(start // 3, 1), leaves)
+        stop = min(start + max(start // 3 if columns < _ENOUGH_COLUMNS else 1, 1), leaves)
         yield range(start, stop)
         start = stop

@@ -1,6 +1,7 @@
 """Run a job on a dask array, and give each variable of the result as a dask array."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,10 +13,12 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from xtail._common.arrays import Array
-from xtail._engine.graph import Graph, Shared
+from xtail._engine.bands import in_bands
+from xtail._engine.graph import Column, Graph, Shared
 from xtail._engine.job import Arrays, Job, Maps, same_length
 from xtail._engine.layout import plan_columns, plan_leaves
 from xtail._engine.planning import longest_list
+from xtail._engine.recipes import is_in_memory
 from xtail._engine.tiles import tile_cells
 from xtail._plan.fields import Field
 from xtail._record.record import Dense
@@ -63,18 +66,24 @@ def _longest_list(box: Array) -> Array:
 
 def _result_boxes(job: Job, data: Dense, maps: Maps) -> da.Array:
     """Return an array with a block per column, which holds that column's result."""
+    in_memory = is_in_memory(data.array)
+    data, slabs = (None if in_memory else in_bands(job, data)) or (data, {})
     array = data.array
     axes = plan_columns(job, data)
     chunks = tuple(tuple(part.stop - part.start for _, part in axis) for axis in axes)
     lazy_maps = [da.asarray(x).rechunk((-1, *chunks)) for x in maps.values()]
     plan = Shared(job, tile_cells(job), tuple(maps))
-    token = tokenize(array.name, plan, chunks, [x.name for x in lazy_maps])
-    graph = Graph(data, plan, plan_leaves(job, data), token)
+    token = tokenize(array.name, plan, chunks, in_memory, [x.name for x in lazy_maps])
+    graph = Graph(data, plan, plan_leaves(job, data, in_memory), slabs, token)
+    columns = defaultdict[tuple[int, ...], list[Column]](list)
     for place in itertools.product(*(range(len(axis)) for axis in axes)):
         block = tuple(axis[i][0] for axis, i in zip(axes, place, strict=True))
         column = tuple(axis[i][1] for axis, i in zip(axes, place, strict=True))
-        graph.add_column(place, block, column, [(x.name, 0, *place) for x in lazy_maps])
-    layers = HighLevelGraph.from_collections(graph.name, graph.tasks, [array, *lazy_maps])
+        columns[block].append((place, column, [(x.name, 0, *place) for x in lazy_maps]))
+    for block, own in columns.items():
+        graph.add_block(block, own)
+    inputs = lazy_maps if slabs else [array, *lazy_maps]
+    layers = HighLevelGraph.from_collections(graph.name, graph.tasks, inputs)
     return da.Array(layers, graph.name, chunks, meta=np.empty((0,) * len(chunks), object))
 
 

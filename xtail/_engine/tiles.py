@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from xtail._common.arrays import Array, batches
 from xtail._engine.job import Job, Maps
-from xtail._summary.batch import Batch, as_piece, working_dtype
+from xtail._summary.batch import Batch, Piece, as_piece, working_dtype
 from xtail._summary.reduce import find_codes
 from xtail._summary.rolling import rolled, unbroken_windows
 from xtail._summary.summary import Bar, Summary
@@ -20,6 +21,7 @@ Tile = tuple[slice, ...]
 # Wide enough for memory to stream, and narrow enough for what is collected to stay in the cache.
 _WIDEST_TILE = 4096
 _KEPT_PER_TILE = 2**21
+_SHORTEST_PIECE = 24
 # Keeps a task short enough for Ctrl-C to be heard.
 _FITS_PER_TASK = 2**15
 _FITS_PER_SLOW_TASK = 2**8
@@ -64,8 +66,9 @@ class Stretch:
     extents: tuple[Tile, ...]
     own: slice
 
+    @cached_property
     def rows(self) -> list[Array]:
-        """Return the rows of the record that each block holds."""
+        """The rows of the record that each block holds."""
         found: list[Array] = []
         for extent in self.extents:
             rows = np.zeros(1, np.int64)
@@ -105,6 +108,15 @@ def at_duration(job: Job, matrix: Array, rows: Array, duration: float, borders: 
         return rolled(matrix, steps, unbroken, job.request.aggregate == "mean")
 
 
+def _pieces(parts: Sequence[tuple[Array, Array]]) -> list[Piece]:
+    """Wrap some matrices. Short ones are joined, since a sweep costs as much to start as many rows."""
+    pieces, matrices = [], [matrix for matrix, rows in parts if rows.size]
+    for short, run in itertools.groupby(matrices, lambda x: len(x) < _SHORTEST_PIECE):
+        own = list(run)
+        pieces += [np.concatenate(own)] if short and len(own) > 1 else own
+    return [as_piece(x) for x in pieces]
+
+
 def summarise_tile(
     job: Job,
     stretch: Stretch,
@@ -114,15 +126,15 @@ def summarise_tile(
     bars: Sequence[Bar | None] = (),
 ) -> list[Summary | None]:
     """Return a tile's summary for each stratum, or None where the blocks hold no row of it."""
-    rows, strata = stretch.rows(), job.strata
+    rows, strata = stretch.rows, job.strata
     given = matrices = [_matrix(block, tile, x.size) for block, x in zip(blocks, rows, strict=True)]
 
     def batch_of(parts: Sequence[tuple[Array, Array]]) -> Batch | None:
-        filled = np.cumsum([0] + [own.size > 0 for _, own in parts])
-        own_pieces = slice(int(filled[stretch.own.start]), int(filled[stretch.own.stop]))
-        if own_pieces.start == own_pieces.stop:
+        first, stop = stretch.own.start, stretch.own.stop
+        before, own, after = (_pieces(x) for x in (parts[:first], parts[first:stop], parts[stop:]))
+        if not own:
             return None
-        pieces = [as_piece(matrix) for matrix, own in parts if own.size]
+        pieces, own_pieces = before + own + after, slice(len(before), len(before) + len(own))
         every = np.concatenate([own for _, own in parts])
         starts = np.zeros(given[0].shape[1], np.int64)
         return Batch(pieces, own_pieces, every, starts, job.request.sign)

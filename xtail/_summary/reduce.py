@@ -111,5 +111,4 @@ def _tally(batch: Batch, n: Array, label: Callable[[Array], Array], size: int) -
     if not batch.shares_rows or _gappy(batch, n).any():
         return batch.tally(labels, size)
     own = batch.own_places
-    counts = np.bincount(labels[own.start : own.stop], minlength=size).astype(np.int32)[None]
-    return counts if n.all() else counts * (n > 0)[:, None]
+    return np.bincount(labels[own.start : own.stop], minlength=size).astype(np.int32)[None]

@@ -63,7 +63,8 @@ class Bar(NamedTuple):
     length: Array
 
 
-_COUNTS = ("n", "length", "positive", "seasons", "by_month", "by_year")
+_COUNTS = ("n", "length", "positive")
+_TALLIES = ("seasons", "by_month", "by_year")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Summary:
     `extremes` holds the highest value and minus the lowest. `codes` holds the same of the values
     as they were given, and then of those that do not look like codes for missing data. `seasons`
     counts the valid values by day of the year. Counts by label have a single row where they are
-    the same for all locations.
+    the same for all locations that have any value.
     """
 
     tops: Mapping[Hashable, Top]
@@ -95,6 +96,7 @@ class Summary:
         own: dict[str, Any] = {
             name: x if x is None else of_cells(x, cells) for name, x in parts.items()
         }
+        own |= {x: own[x].astype(np.int32, copy=False) for x in _TALLIES if own[x] is not None}
         return Summary({key: top.take(cells) for key, top in self.tops.items()}, **own)
 
     @property
@@ -111,6 +113,15 @@ class Summary:
         return Bar(level, self.n, self.positive, self.length)
 
 
+def _add_tallies(name: str, early: Summary, late: Summary) -> Array:
+    tallies = [getattr(early, name), getattr(late, name)]
+    if max(map(len, tallies)) > 1 or not np.array_equal(early.n > 0, late.n > 0):
+        tallies = [x * (y.n > 0)[:, None] for x, y in zip(tallies, (early, late), strict=True)]
+    # A row for each location can outweigh the rest of the summary.
+    most = sum(int(x.max(initial=0)) for x in tallies)
+    return np.add(*tallies, dtype=np.min_scalar_type(most), casting="unsafe")
+
+
 def merge(early: Summary, late: Summary, need: Need, step: Array) -> Summary:
     """Return the summary of two stretches of the record, one after the other."""
     tops = {x: merge_tops(y, late.tops[x], need.keeps[x], early.n) for x, y in early.tops.items()}
@@ -118,6 +129,8 @@ def merge(early: Summary, late: Summary, need: Need, step: Array) -> Summary:
     for names, join in ((_COUNTS, np.add), (("extremes", "codes", "maxima"), np.maximum)):
         held = (name for name in names if getattr(early, name) is not None)
         parts |= {name: join(getattr(early, name), getattr(late, name)) for name in held}
+    held = (name for name in _TALLIES if getattr(early, name) is not None)
+    parts |= {name: _add_tallies(name, early, late) for name in held}
     if early.maxima_rows is not None and late.maxima_rows is not None:
         first = early.maxima == parts["maxima"]
         parts["maxima_rows"] = np.where(first, early.maxima_rows, late.maxima_rows)
