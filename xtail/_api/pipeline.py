@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._api.call import Call
+from xtail._api.containers import check_in_memory, is_lazy_table
 from xtail._api.grids import analyse_grid
 from xtail._api.tables import analyse_table
 from xtail._arguments.parse import check_options
@@ -21,7 +22,12 @@ def analyse(
     """Run a verb. It gives at most one warning."""
     check_options(verb, options)
     check_names(options)
+    check_in_memory({**targets, **options})
     call, notes = Call(verb, model, targets, options), list[str]()
+    if is_lazy_table(data):
+        from xtail._api.lazy_tables.graph import analyse_lazy_table
+
+        return analyse_lazy_table(data, call)
     if isinstance(data, xr.DataArray | xr.Dataset):
         result: Any = analyse_grid(data, call, notes)
     elif isinstance(data, pd.Series | pd.DataFrame):

@@ -1,17 +1,28 @@
 """The steps on a result, as typed functions."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, Unpack, overload
 
 import pandas as pd
 import xarray as xr
 
+from xtail._api.containers import LazyTable, Table, check_in_memory, in_memory, is_lazy_table
 from xtail._arguments.options import OneOrMore, PerLocation, PredictOptions
+
+
+def _lazily(step: Callable[..., Any], result: Any, arguments: dict[str, Any]) -> Any:
+    """Return a step on a dask DataFrame, or None for any other result."""
+    check_in_memory(arguments)
+    if not is_lazy_table(result):
+        return None
+    from xtail._api.lazy_tables.steps import lazy_step
+
+    return lazy_step(step, result, arguments)
 
 
 @overload
 def predict(
-    result: pd.DataFrame | pd.Series,
+    result: Table,
     *,
     p: OneOrMore | None = None,
     return_period: OneOrMore | None = None,
@@ -29,20 +40,30 @@ def predict(
     level: OneOrMore | PerLocation | None = None,
     **options: Unpack[PredictOptions],
 ) -> xr.Dataset: ...
+@overload
 def predict(
-    result: pd.DataFrame | pd.Series | xr.Dataset,
+    result: LazyTable,
     *,
     p: OneOrMore | None = None,
     return_period: OneOrMore | None = None,
     beta: OneOrMore | None = None,
     level: OneOrMore | PerLocation | None = None,
     **options: Unpack[PredictOptions],
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def predict(
+    result: Table | xr.Dataset | LazyTable,
+    *,
+    p: OneOrMore | None = None,
+    return_period: OneOrMore | None = None,
+    beta: OneOrMore | None = None,
+    level: OneOrMore | PerLocation | None = None,
+    **options: Unpack[PredictOptions],
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Give new levels and moments from an earlier result, without the data.
 
     Parameters
     ----------
-    result : DataFrame or Dataset
+    result : DataFrame, Dataset or dask DataFrame
         What `fit`, a verb like it or `predict` returned, also if read back from a file or
         narrowed to some locations, models or `k`. A lazy result stays lazy.
     p, return_period, beta : float or sequence, optional
@@ -82,21 +103,25 @@ def predict(
     >>> fitted = xtail.fit(rain, "gpd", k=300)
     >>> xtail.predict(fitted, return_period=[10, 100]).return_level.round().tolist()
     [65.0, 84.0]
+    >>> xtail.predict(fitted, level=80).return_period.round().item()
+    61.0
     """
     for name in options.keys() - PredictOptions.__optional_keys__:
         raise TypeError(
             f"{name}= is no option of predict(), which keeps the stored fit. It takes p, "
             f"return_period, beta, level, {', '.join(sorted(PredictOptions.__optional_keys__))}"
         )
-    from xtail._steps.predict import predict
-
     targets = {"p": p, "return_period": return_period, "beta": beta, "level": level}
-    return predict(result, targets, options)
+    if (lazy := _lazily(predict, result, {**targets, **options})) is not None:
+        return lazy
+    from xtail._steps.predict import predict as step
+
+    return step(result, targets, options)
 
 
 @overload
 def pool(
-    result: pd.DataFrame | pd.Series,
+    result: Table,
     *,
     neighbours: int = 30,
     within: float | None = None,
@@ -112,14 +137,23 @@ def pool(
     regions: Any = None,
     coords: Any = None,
 ) -> xr.Dataset: ...
+@overload
 def pool(
-    result: pd.DataFrame | pd.Series | xr.Dataset,
+    result: LazyTable,
     *,
     neighbours: int = 30,
     within: float | None = None,
     regions: Any = None,
     coords: Any = None,
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def pool(
+    result: Table | xr.Dataset | LazyTable,
+    *,
+    neighbours: int = 30,
+    within: float | None = None,
+    regions: Any = None,
+    coords: Any = None,
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Let each location borrow the shape of its tail from others.
 
     It takes the models "auto", "gpd", "gev" and "unified". Each k, group, duration, member and
@@ -127,7 +161,7 @@ def pool(
 
     Parameters
     ----------
-    result : DataFrame or Dataset
+    result : DataFrame, Dataset or dask DataFrame
         A fit of several locations: in memory, lazy or from a file. A lazy result stays lazy.
     neighbours : int, default 30
         How many of the nearest locations lend. The nearer weigh more.
@@ -154,14 +188,17 @@ def pool(
     >>> bool(pooled.return_level.std() < 0.7 * alone.return_level.std())
     True
     """
-    from xtail._steps.pool import pool
+    given = {"neighbours": neighbours, "within": within, "regions": regions, "coords": coords}
+    if (lazy := _lazily(pool, result, given)) is not None:
+        return lazy
+    from xtail._steps.pool import pool as step
 
-    return pool(result, neighbours, within, regions, coords)
+    return step(result, neighbours, within, regions, coords)
 
 
 @overload
 def change(
-    result: pd.DataFrame | pd.Series,
+    result: Table,
     between: tuple[Any, Any],
     *,
     along: Hashable = "at",
@@ -179,20 +216,30 @@ def change(
     return_period: OneOrMore | None = None,
     confidence: float | None = None,
 ) -> xr.Dataset: ...
+@overload
 def change(
-    result: pd.DataFrame | pd.Series | xr.Dataset,
+    result: LazyTable,
     between: tuple[Any, Any],
     *,
     along: Hashable = "at",
     level: OneOrMore | PerLocation | None = None,
     return_period: OneOrMore | None = None,
     confidence: float | None = None,
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def change(
+    result: Table | xr.Dataset | LazyTable,
+    between: tuple[Any, Any],
+    *,
+    along: Hashable = "at",
+    level: OneOrMore | PerLocation | None = None,
+    return_period: OneOrMore | None = None,
+    confidence: float | None = None,
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Say how much likelier an event has become, and how far its level has moved.
 
     Parameters
     ----------
-    result : DataFrame or Dataset
+    result : DataFrame, Dataset or dask DataFrame
         A fit with a trend, or one by groups such as eras. A lazy result stays lazy.
     between : pair
         The states a and b: two values of the covariate, two dicts of them by covariate, or two
@@ -220,18 +267,22 @@ def change(
     >>> xtail.change(fit, (1920, 2020), return_period=100).level_change.round().item()
     2.0
     """
-    from xtail._steps.change import change
-
+    event = {"level": level, "return_period": return_period}
     options = {} if confidence is None else {"confidence": confidence}
-    return change(result, between, along, {"level": level, "return_period": return_period}, options)
+    given = {"between": between, "along": along, **event, **options}
+    if (lazy := _lazily(change, result, given)) is not None:
+        return lazy
+    from xtail._steps.change import change as step
+
+    return step(result, between, along, event, options)
 
 
-def statuses(result: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
+def statuses(result: Table | xr.Dataset | LazyTable) -> pd.DataFrame:
     """Count the statuses of a result, and say what each means and what to do about it.
 
     Parameters
     ----------
-    result : DataFrame or Dataset
+    result : DataFrame, Dataset or dask DataFrame
         Any result with a `status`. That of a lazy result is computed, which reads the data.
 
     Returns
@@ -249,4 +300,4 @@ def statuses(result: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
     """
     from xtail._steps.statuses import statuses
 
-    return statuses(result)
+    return statuses(in_memory(result))

@@ -1,11 +1,13 @@
 """The verbs, as typed functions."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Unpack, overload
 
 import pandas as pd
 import xarray as xr
 
+from xtail._api.containers import Grid, LazyTable, Table
 from xtail._arguments.options import (
     ExtremalIndexOptions,
     FitOptions,
@@ -15,9 +17,6 @@ from xtail._arguments.options import (
     PerLocation,
     SampleOptions,
 )
-
-Table = pd.Series | pd.DataFrame
-Grid = xr.DataArray | xr.Dataset
 
 
 def _analyse(
@@ -55,21 +54,32 @@ def fit(
     beta: OneOrMore | None = None,
     **options: Unpack[FitOptions],
 ) -> xr.Dataset: ...
+@overload
 def fit(
-    data: Table | Grid,
+    data: LazyTable,
     model: Models = None,
     *,
     p: OneOrMore | None = None,
     return_period: OneOrMore | None = None,
     beta: OneOrMore | None = None,
     **options: Unpack[FitOptions],
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def fit(
+    data: Table | Grid | LazyTable,
+    model: Models = None,
+    *,
+    p: OneOrMore | None = None,
+    return_period: OneOrMore | None = None,
+    beta: OneOrMore | None = None,
+    **options: Unpack[FitOptions],
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Fit a tail at every location, and give its levels and moments.
 
     Parameters
     ----------
-    data : Series, DataFrame, DataArray or Dataset
-        The record. NaN is skipped per location. A dask array gives a lazy result.
+    data : Series, DataFrame, DataArray, Dataset or dask DataFrame
+        The record. NaN is skipped per location. A dask array gives a lazy result, and so does a
+        long dask DataFrame, which needs `value` and may have its rows in any order.
     model : str, model or list of them, optional
         "auto", the best estimate with no further choice; a threshold model: "unified" (the
         default), "weibull", "hill", "moment", "gpd" (the default for a lower tail) or "epd"; a
@@ -111,7 +121,7 @@ def fit(
         The share of a year, or of its season, that must be observed for its maximum to count.
     period : {"mean", "annual"}, optional
         A return period is the mean time between exceedances, or one over the chance of one in a
-        year. By default it is "annual" if there is a block model, and else "mean".
+        year. By default it is "annual" if any model fits annual maxima, and else "mean".
     trend : Trend, optional
         Let the tail move with covariates. Gives `slope` and `trend_pvalue`.
     at : float, sequence or dict of those by covariate, optional
@@ -119,7 +129,8 @@ def fit(
     predictive : bool, default False
         Give the level that is passed at the stated rate once the fit's uncertainty is counted.
     layer : (float, float), optional
-        Gives `layer_mean` and `layer_per_year`: the mean part of a value between two levels.
+        The mean part of a value between two levels, of which the second may be infinite:
+        `layer_mean` per observation and `layer_per_year`. For threshold models.
     years, per_year : float, Series, dict or DataArray, optional
         The record's length, or its observations in a whole year, in place of the time axis.
     by : name or list of names, optional
@@ -139,13 +150,18 @@ def fit(
     Returns
     -------
     DataFrame or Dataset
-        The estimates with their bounds, and `threshold`, `k`, `n`, `years`, `fit_pvalue` and
-        `status`. A sequence among the arguments becomes a dimension or an index level.
+        What was asked for and the parameters, with their bounds; `k`, `n`, `years`, `fit_pvalue`,
+        `status` and a threshold model's `threshold`; and what later steps need of the fit. A
+        sequence among the arguments becomes a dimension or an index level.
 
     Warns
     -----
     TailWarning
         Once, if data in memory has locations without an estimate or with a doubtful one.
+
+    See Also
+    --------
+    predict, pool, change, statuses : Steps on the result.
 
     Examples
     --------
@@ -157,6 +173,23 @@ def fit(
     k
     300   0.51  0.43             77.95
     600   0.98  0.01             72.89
+
+    The maxima of water years, with a trend, in two of those years:
+
+    >>> drift = xtail.Trend("year")
+    >>> xtail.fit(rain, "gumbel", year_start="OCT", trend=drift, at=[1990, 2020]).mu.round()
+    at
+    1990    48.0
+    2020    44.0
+    Name: mu, dtype: float64
+
+    A long table that dask reads:
+
+    >>> import dask.dataframe as dd
+    >>> table = pd.DataFrame({"date": days, "station": "Oslo", "prcp": rain.to_numpy()})
+    >>> lazy = xtail.fit(dd.from_pandas(table, 4), k=600, value="prcp", time="date", by="station")
+    >>> lazy.compute().theta.round(2).to_dict()
+    {'Oslo': 0.98}
     """
     return _analyse(
         "fit", data, model, {"p": p, "return_period": return_period, "beta": beta}, options
@@ -171,9 +204,17 @@ def quantile(
 def quantile(
     data: Grid, model: Models = None, *, p: OneOrMore, **options: Unpack[FitOptions]
 ) -> xr.Dataset: ...
+@overload
 def quantile(
-    data: Table | Grid, model: Models = None, *, p: OneOrMore, **options: Unpack[FitOptions]
-) -> pd.DataFrame | xr.Dataset:
+    data: LazyTable, model: Models = None, *, p: OneOrMore, **options: Unpack[FitOptions]
+) -> LazyTable: ...
+def quantile(
+    data: Table | Grid | LazyTable,
+    model: Models = None,
+    *,
+    p: OneOrMore,
+    **options: Unpack[FitOptions],
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Estimate the level that one observation exceeds with probability `p`.
 
     The parameters and the result are those of `fit`.
@@ -197,15 +238,20 @@ def return_level(
 def return_level(
     data: Grid, return_period: OneOrMore, model: Models = None, **options: Unpack[FitOptions]
 ) -> xr.Dataset: ...
+@overload
 def return_level(
-    data: Table | Grid,
+    data: LazyTable, return_period: OneOrMore, model: Models = None, **options: Unpack[FitOptions]
+) -> LazyTable: ...
+def return_level(
+    data: Table | Grid | LazyTable,
     return_period: OneOrMore,
     model: Models = None,
     **options: Unpack[FitOptions],
-) -> pd.DataFrame | xr.Dataset:
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Estimate the level that is exceeded once in `return_period` years on average.
 
-    The parameters and the result are those of `fit`.
+    For a block model, or with ``period="annual"``, it is the level that a year passes with a
+    chance of one in `return_period`. The parameters and the result are those of `fit`.
 
     Examples
     --------
@@ -218,6 +264,18 @@ def return_level(
     return_period
     10                     65.0                61.0                73.0
     100                    84.0                74.0               102.0
+
+    The best estimate with no further choice, and the level that allows for its uncertainty:
+
+    >>> best = xtail.return_level(rain, 100, "auto").return_level.item()
+    >>> best < xtail.return_level(rain, 100, "auto", predictive=True).return_level.item()
+    True
+
+    The totals of one day and of three:
+
+    >>> totals = xtail.return_level(rain, 10, "gev", duration=["1D", "3D"], aggregate="sum")
+    >>> totals.return_level.round().tolist()
+    [67.0, 100.0]
     """
     targets = {"return_period": _required("return_period", return_period)}
     return _analyse("fit", data, model, targets, options)
@@ -243,18 +301,29 @@ def ctm(
     beta: OneOrMore = 1,
     **options: Unpack[FitOptions],
 ) -> xr.Dataset: ...
+@overload
 def ctm(
-    data: Table | Grid,
+    data: LazyTable,
     model: Models = None,
     *,
     p: OneOrMore | None = None,
     return_period: OneOrMore | None = None,
     beta: OneOrMore = 1,
     **options: Unpack[FitOptions],
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def ctm(
+    data: Table | Grid | LazyTable,
+    model: Models = None,
+    *,
+    p: OneOrMore | None = None,
+    return_period: OneOrMore | None = None,
+    beta: OneOrMore = 1,
+    **options: Unpack[FitOptions],
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Estimate the conditional tail moment: the mean of X**beta beyond a level.
 
-    Give `p`, `return_period` or `layer`. The parameters and the result are those of `fit`.
+    Give `p`, `return_period` or `layer`. At ``beta=1`` it is the expected shortfall, and the level
+    is the value at risk. The parameters and the result are those of `fit`.
 
     Examples
     --------
@@ -264,13 +333,19 @@ def ctm(
     >>> xtail.ctm(rain, return_period=100, k=600)[["return_level", "ctm"]].round()
        return_level   ctm
     0          83.0  91.0
+
+    What a year brings of the part between 50 and 80:
+
+    >>> xtail.ctm(rain, "gpd", layer=(50, 80), k=600).layer_per_year.round(1).item()
+    5.4
     """
-    only_layer = p is None and return_period is None and options.get("layer") is not None
-    targets = {
-        "p": p,
-        "return_period": return_period,
-        "beta": None if only_layer else _required("beta", beta),
-    }
+    targets = {"p": p, "return_period": return_period, "beta": _required("beta", beta)}
+    if p is None and return_period is None and isinstance(beta, Real) and beta == 1:
+        if options.get("layer") is None:
+            raise ValueError(
+                "ctm() needs to know where the tail lies: give p=, return_period= or layer="
+            )
+        targets["beta"] = None
     return _analyse("fit", data, model, targets, options)
 
 
@@ -282,12 +357,19 @@ def return_period(
 def return_period(
     data: Grid, level: OneOrMore | PerLocation, model: Models = None, **options: Unpack[FitOptions]
 ) -> xr.Dataset: ...
+@overload
 def return_period(
-    data: Table | Grid,
+    data: LazyTable,
     level: OneOrMore | PerLocation,
     model: Models = None,
     **options: Unpack[FitOptions],
-) -> pd.DataFrame | xr.Dataset:
+) -> LazyTable: ...
+def return_period(
+    data: Table | Grid | LazyTable,
+    level: OneOrMore | PerLocation,
+    model: Models = None,
+    **options: Unpack[FitOptions],
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Estimate how rare a level is.
 
     Parameters
@@ -319,9 +401,11 @@ def return_period(
 def peaks(data: Table, model: Models = None, **options: Unpack[SampleOptions]) -> pd.DataFrame: ...
 @overload
 def peaks(data: Grid, model: Models = None, **options: Unpack[SampleOptions]) -> xr.Dataset: ...
+@overload
+def peaks(data: LazyTable, model: Models = None, **options: Unpack[SampleOptions]) -> LazyTable: ...
 def peaks(
-    data: Table | Grid, model: Models = None, **options: Unpack[SampleOptions]
-) -> pd.DataFrame | xr.Dataset:
+    data: Table | Grid | LazyTable, model: Models = None, **options: Unpack[SampleOptions]
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """List the exceedances or events that a fit would use, in the order of time.
 
     The parameters are those of `fit`, with one model and one `k` or `threshold`.
@@ -352,9 +436,11 @@ def peaks(
 def extremal_index(data: Table, **options: Unpack[ExtremalIndexOptions]) -> pd.DataFrame: ...
 @overload
 def extremal_index(data: Grid, **options: Unpack[ExtremalIndexOptions]) -> xr.Dataset: ...
+@overload
+def extremal_index(data: LazyTable, **options: Unpack[ExtremalIndexOptions]) -> LazyTable: ...
 def extremal_index(
-    data: Table | Grid, **options: Unpack[ExtremalIndexOptions]
-) -> pd.DataFrame | xr.Dataset:
+    data: Table | Grid | LazyTable, **options: Unpack[ExtremalIndexOptions]
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Estimate the extremal index: 1 for lone exceedances, and 1/c for clusters of c.
 
     This is the intervals estimator of Ferro and Segers (2003). The parameters are those of `fit`.
@@ -379,7 +465,11 @@ def extremal_index(
 def maxima(data: Table, **options: Unpack[MaximaOptions]) -> pd.DataFrame: ...
 @overload
 def maxima(data: Grid, **options: Unpack[MaximaOptions]) -> xr.Dataset: ...
-def maxima(data: Table | Grid, **options: Unpack[MaximaOptions]) -> pd.DataFrame | xr.Dataset:
+@overload
+def maxima(data: LazyTable, **options: Unpack[MaximaOptions]) -> LazyTable: ...
+def maxima(
+    data: Table | Grid | LazyTable, **options: Unpack[MaximaOptions]
+) -> pd.DataFrame | xr.Dataset | LazyTable:
     """List the maximum of each year that is complete enough, as a block model would use them.
 
     The parameters are those of `fit`. With ``side="lower"`` these are the minima.

@@ -1,0 +1,1 @@
+"""The verbs and the steps on a dask DataFrame. `graph.py` is the file to read first."""

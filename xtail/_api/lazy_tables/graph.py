@@ -1,0 +1,73 @@
+"""A verb on a long dask DataFrame.
+
+Each partition is cut into parcels by location, and dask's shuffle brings a location's parcels
+together. The pandas path then fits batches of whole locations, and a last task joins their results.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from xtail._api.call import Call
+from xtail._api.lazy_tables.batches import fit_batches
+from xtail._api.lazy_tables.days import add_days, count_days, needs_days
+from xtail._api.lazy_tables.joining import join_batches
+from xtail._api.lazy_tables.parcels import NO_PARCELS, pack
+from xtail._api.lazy_tables.stand_in import empty_result, stand_in_roles
+from xtail._api.tables import in_units_of
+
+# The shuffle deals buckets at random, and several to a partition even out.
+_BUCKETS_PER_PARTITION = 4
+_FAN_IN = 16
+# So many rows in all are left to the last task, as not worth fitting apart.
+_ROWS_LEFT_OVER = 2**20
+
+
+def analyse_lazy_table(table: Any, call: Call) -> Any:
+    """Return the result as a dask DataFrame of one partition. Nothing is read."""
+    call = in_units_of(table._meta, call)
+    plan = call.plan()
+    roles = stand_in_roles(table, call.options)
+    meta = empty_result(call, plan, roles, table._meta.attrs)
+    named = {x.name for x in (roles.time, *roles.keys, *roles.members)} | {*roles.values}
+    table = table[[name for name in table.columns if name in named]]
+    # Fewer than the table has, or the parcels would grow with the square of its partitions.
+    partitions = min(table.npartitions, math.ceil(4 * math.sqrt(table.npartitions)))
+    packing = partial(pack, call.options, partitions * _BUCKETS_PER_PARTITION)
+    parcels = each_partition(table, packing, NO_PARCELS).shuffle("bucket", npartitions=partitions)
+    days = [_days(table, call)] if needs_days(roles, plan) else []
+    fitting = partial(fit_batches, call, plan, _ROWS_LEFT_OVER // partitions)
+    batches = each_partition(parcels, fitting, pd.DataFrame({"batch": []}, dtype=object), *days)
+    return whole_result(batches, partial(join_batches, call, plan), meta, *days)
+
+
+def _days(table: Any, call: Call) -> Any:
+    """Return the days that the whole table has rows on, in one partition."""
+    meta = pd.DataFrame({"day": [], "rows": [], "stamp": []})
+    days = each_partition(table, partial(count_days, call.options), meta)
+    while days.npartitions > 1:
+        fewer = days.repartition(npartitions=-(-days.npartitions // _FAN_IN))
+        days = each_partition(fewer, add_days, meta)
+    return days
+
+
+def each_partition(table: Any, function: Callable[..., Any], meta: Any, *shared: Any) -> Any:
+    """Apply a function, and take what it returns as it is. Each call gets all of `shared`."""
+    return table.map_partitions(
+        function,
+        *shared,
+        meta=meta,
+        enforce_metadata=False,
+        align_dataframes=False,
+        clear_divisions=True,
+    )
+
+
+def whole_result(table: Any, function: Callable[..., Any], meta: pd.DataFrame, *shared: Any) -> Any:
+    """Return a lazy result from a function of a whole table."""
+    result = each_partition(table.repartition(npartitions=1), function, meta, *shared)
+    result.attrs = dict(meta.attrs)
+    return result
