@@ -29,7 +29,7 @@ class Store:
 
 @pytest.fixture(autouse=True)
 def little_memory(monkeypatch):
-    """The summaries of `grid` take about 90 kB with the defaults, and a year of it 29 kB."""
+    """The summaries of `grid` take about 110 kB with the defaults, and a year of it 29 kB."""
     monkeypatch.setattr("xtail._engine.bands._SLAB_BYTES", 5000)
     monkeypatch.setattr("xtail._engine.bands._LARGE_CHUNK", 20_000)
     monkeypatch.setattr("xtail._engine.layout._LEAF_BYTES", 20_000)
@@ -70,7 +70,7 @@ def test_each_value_of_a_store_is_read_once_and_few_at_a_time(grid, model, steps
 
 
 def test_a_computed_chunk_is_made_again_only_where_memory_is_short(grid):
-    for memory, passes in (("40 kB", 3), ("200 kB", 1)):
+    for memory, passes in (("70 kB", 2), ("200 kB", 1)):
         store = Store(grid.values)
         lazy = grid.copy(data=store.lazy((365, -1, -1)).map_blocks(np.copy))
         with dask.config.set({"xtail.summary-memory": memory}):

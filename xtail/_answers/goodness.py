@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from xtail._common.arrays import Array
+from xtail._common.compiled import kernel
 from xtail._models.abilities import Curved
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
@@ -59,11 +60,28 @@ def _rounding_step(tails: Tails, ranks: Array, observed: Array) -> Array:
     tied = (tails.value(np.maximum(ranks[1:] - 1, 1)) == observed[1:]) & (ranks[1:] > 1)
     step = np.zeros(tails.k.shape)
     if (some := np.flatnonzero(tied.any(axis=0) & (tails.k > 1))).size:
-        rows, row_of = np.unique(tails.cell[some], return_inverse=True)
-        top = tails.used[rows]
-        gaps = top[:, :-1] - top[:, 1:]
-        least = np.minimum.accumulate(
-            np.where(gaps > 1e-9 * np.abs(top[:, 1:]), gaps, np.inf), axis=1
-        )
-        step[some] = np.nan_to_num(least[row_of, tails.k[some] - 2], posinf=0)
+        step[some] = _least_gaps(np.ascontiguousarray(tails.top), tails.cell[some], tails.k[some])
     return step
+
+
+@kernel
+def _least_gaps(top: Array, cell: Array, k: Array) -> Array:
+    """Return the least gap between the values of each tail that differ, or 0 if none do."""
+    steps = np.empty(k.size)
+    for fit in range(k.size):
+        values, size = top[cell[fit]], k[fit] - 1
+        ties, count, total, least = 0, 0, 0.0, np.inf
+        for i in range(size):
+            gap = values[i] - values[i + 1]
+            apart = gap > 1e-9 * abs(values[i + 1])
+            least = gap if apart and gap < least else least
+            counted = apart and 4 * i >= size
+            ties, count, total = ties + (not apart), count + counted, total + gap * counted
+        if 2 * ties > size and count and least < total / count / 4:
+            # Whole degrees that were converted in two ways lie close, but are one step.
+            least = np.inf
+            for i in range(size):
+                if total / count / 4 <= values[i] - values[i + 1] < least:
+                    least = values[i] - values[i + 1]
+        steps[fit] = least if least < np.inf else 0.0
+    return steps

@@ -195,7 +195,7 @@ def recipes_of(array: da.Array) -> dict[tuple[int, ...], Recipe] | None:
     return recipes if all(_is_cheap(tasks, key, array.chunksize) for key in shared) else None
 
 
-def _is_cheap(tasks: Tasks, key: Any, chunk: tuple[int, ...]) -> bool:
+def _is_cheap(tasks: Tasks, key: Any, chunk: tuple[float, ...]) -> bool:
     """Tell whether a task may be repeated for every chunk, as the reading of a mask may."""
     if not dask.core.istask(_resolved(tasks, key)):
         return True

@@ -118,6 +118,8 @@ def _auto_run_length(observed: Observed, top: Top, seconds: Array, threshold: Ar
     sparse = np.where(
         observed.steps.spacing > _SPARSE * observed.steps.mean, observed.steps.spacing, 1
     )
+    # The spacing counts steps of the axis.
+    step = np.where(sparse > 1, observed.setting.step, step)
     longest = (
         np.maximum(np.floor(_LONGEST_AUTO_RUN * sparse * observed.summary.n / count), 1) * step
     )

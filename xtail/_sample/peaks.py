@@ -234,6 +234,7 @@ class Peaks(SampleKind):
         # Masking the dry days leaves short gaps all along, and no zero.
         scattered = setting.regular & (steps.spacing > _SCATTERED * steps.mean)
         scattered &= (summary.extremes != 0).all(axis=1) & request.reads_years
+        scattered &= setting.step < 1.5 * 86_400
         own_events = self.window(request, setting) is not None
         return gravest(
             flag(False if own_events else is_clustered(observed), Status.clustered),
