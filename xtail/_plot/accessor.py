@@ -1,14 +1,27 @@
 """The `.tail.plot` accessor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
 from xtail._arguments.options import FitOptions, Models, OneOrMore
+from xtail._arguments.trend import Trend
 from xtail._common.checks import check_choice
-from xtail._plot import canvas, diagnostics, mean_excess, qq, return_levels, stability
-from xtail._plot.study import Study, open_studies
+from xtail._plot import canvas
+from xtail._plot.figures import (
+    diagnostics,
+    durations,
+    mean_excess,
+    qq,
+    return_levels,
+    stability,
+    trend,
+)
+from xtail._plot.panel import panels_of
+from xtail._plot.selection import check_count, read_record, split_variables
+from xtail._plot.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +31,8 @@ if TYPE_CHECKING:
 class PlotAccessor:
     """The plots of a record, as ``data.tail.plot``. They need Matplotlib.
 
-    Each takes `model` and the options of `xtail.fit`, and draws a panel for each location, group
-    and variable, up to 12.
+    Each takes `model` and the options of `xtail.fit`, and draws a panel for each location, group,
+    duration and variable, up to 12.
     """
 
     def __init__(self, data: Any) -> None:
@@ -44,7 +57,7 @@ class PlotAccessor:
             A variable of the fit, such as "gamma", "return_level" or "ctm". By default the moment
             or level asked for, else the first parameter that all the models have, else a level.
         model : str, model or list of them, optional
-            Several share the axes.
+            Several share the axes. One must have a threshold; a block model is a level line.
         p, return_period, beta : float or sequence, optional
             As for `xtail.fit`. A sequence gives a curve for each value.
         ax : Axes or sequence of Axes, optional
@@ -66,11 +79,12 @@ class PlotAccessor:
         '50-year return level of rain'
         """
         targets = {"p": p, "return_period": return_period, "beta": beta}
-        return _facets(self._open(model, options), ax, stability.draw, variable, targets)
+        studies = self._open(model, options, with_threshold="stability")
+        return _facets(studies, ax, stability.draw, variable, targets)
 
     def qq(
         self,
-        kind: Literal["fitted", "exponential", "pareto", "weibull"] = "fitted",
+        kind: Literal["fitted", "exponential", "pareto", "weibull", "gumbel"] = "fitted",
         *,
         model: Models = None,
         ax: Any = None,
@@ -78,9 +92,11 @@ class PlotAccessor:
     ) -> Any:
         """Plot the values of the tail against the quantiles of the fit or of a law.
 
+        Under a trend, maxima are first moved to the mean of the covariates.
+
         Parameters
         ----------
-        kind : {"fitted", "exponential", "pareto", "weibull"}
+        kind : {"fitted", "exponential", "pareto", "weibull", "gumbel"}
             "fitted" has the band in which each value would lie if the fit were true. In the others
             a tail of that kind is a straight line, and the fit is drawn as a curve.
         model, ax, **options
@@ -125,7 +141,9 @@ class PlotAccessor:
         >>> loss.tail.plot.mean_excess(model="gpd", threshold=1).get_ylabel()
         'mean excess of loss'
         """
-        return _facets(self._open(model, options), ax, mean_excess.draw)
+        return _facets(
+            self._open(model, options, with_threshold="mean_excess"), ax, mean_excess.draw
+        )
 
     def return_levels(
         self,
@@ -137,11 +155,13 @@ class PlotAccessor:
     ) -> Any:
         """Plot the fitted return levels and their band, with the observed events.
 
+        Under a trend there is a curve for each `at`, with the events moved to that state.
+
         Parameters
         ----------
         return_period : float or sequence, optional
             The longest period in years, or the periods at which to draw the curve. By default it
-            runs to the first power of ten beyond twice the record, and at least to 100.
+            runs to a round period beyond twice the record, and at least to 100.
         model, ax, **options
             As for `stability`, with one `k` or `threshold`.
 
@@ -164,6 +184,103 @@ class PlotAccessor:
             studies[0].fit(return_period=1)
         return _facets(studies, ax, return_levels.draw, return_period)
 
+    def durations(
+        self,
+        return_period: OneOrMore | None = None,
+        *,
+        kind: Literal["intensity", "depth"] = "intensity",
+        model: Models = None,
+        ax: Any = None,
+        **options: Unpack[FitOptions],
+    ) -> Any:
+        """Plot intensity against duration, with a curve for each return period.
+
+        Parameters
+        ----------
+        return_period : float or sequence, optional
+            In years; by default 2, 10 and 100.
+        kind : {"intensity", "depth"}
+            The intensity is the level of the mean over each duration. Under ``aggregate="sum"`` it
+            is the level of the sum per hour, or per day if no duration is shorter. The depth is the
+            level of the sum.
+        model, ax, **options
+            As for `stability`, with one `k` or `threshold`. `duration` lists two or more; by
+            default they are round multiples of the record's step.
+
+        Returns
+        -------
+        Axes, or an array of them for several panels
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xtail
+        >>> days = pd.date_range("1981", "2020-12-31")
+        >>> rain = pd.Series(np.random.default_rng(1).exponential(8, days.size), days, name="rain")
+        >>> rain.tail.plot.durations(model="gev", duration=["1D", "2D", "5D"]).get_ylabel()
+        'intensity of rain'
+        """
+        check_choice("kind", kind, durations.KINDS)
+        if kind == "depth" and options.setdefault("aggregate", "sum") != "sum":
+            raise ValueError(
+                "kind='depth' draws sums: leave aggregate= out, or use kind='intensity'"
+            )
+        periods = durations.PERIODS if return_period is None else return_period
+        asked: dict[str, Any] = {"return_period": [periods] if np.isscalar(periods) else periods}
+        studies = []
+        for name, data, own in self._variables({**options, **asked}):
+            if (given := own.get("duration")) is None:
+                given = durations.usual_durations(read_record(data, own)[0])
+            if np.size(given) < 2:
+                raise ValueError(
+                    f"durations() needs two or more, such as duration=['1h', '6h', '24h'], not "
+                    f"duration={given!r}. For one, see return_levels()"
+                )
+            studies.append(Study(data, model, {**own, "duration": given}, name))
+        studies[0].require_one_depth("durations")
+        return _facets(studies, ax, durations.draw, kind, within="duration")
+
+    def trend(
+        self,
+        return_period: OneOrMore | None = None,
+        *,
+        against: str = "time",
+        model: Models = None,
+        ax: Any = None,
+        **options: Unpack[FitOptions],
+    ) -> Any:
+        """Plot the events against time or a covariate, with the return levels that move.
+
+        The longest period has a band, and the legend gives the slope and its p-value.
+
+        Parameters
+        ----------
+        return_period : float or sequence, optional
+            In years; by default 2, 10 and 100.
+        against : str
+            "time", or the name of a covariate; "covariate" will do if there is one. Any others are
+            held at their one value in `at`, or else at the last year's, and maxima are moved there.
+        model, ax, **options
+            As for `stability`, with one `k` or `threshold`. `trend` is ``Trend("year")`` by
+            default. Values of `at` are marked on their covariate's axis.
+
+        Returns
+        -------
+        Axes, or an array of them for several panels
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xtail
+        >>> years = pd.date_range("1901", "2020", freq="YS")
+        >>> heat = pd.Series(np.random.default_rng(1).gumbel(30 + 0.02 * np.arange(120)), years)
+        >>> heat.tail.plot.trend([2, 50], model="gumbel", trend=xtail.Trend("year")).get_xlabel()
+        'year'
+        """
+        if options.get("trend") is None:
+            options["trend"] = Trend("year")
+        studies = self._open(model, options)
+        studies[0].require_one_depth("trend")
+        return _facets(studies, ax, trend.draw, return_period, against)
+
     def diagnostics(
         self,
         variable: str | None = None,
@@ -175,8 +292,10 @@ class PlotAccessor:
         ax: Any = None,
         **options: Unpack[FitOptions],
     ) -> "Figure":
-        """Plot the record with its threshold and events, and the four other plots, on one page.
+        """Plot the record with its threshold and events, and the checks of its fit, on one page.
 
+        These are `stability`, `mean_excess`, `qq` and `return_levels`. For block maxima a histogram
+        with the fitted density takes the place of the first two, and a trend adds `trend`.
         Several locations get a row each. Where time is unknown, periods count observations.
 
         Parameters
@@ -184,7 +303,7 @@ class PlotAccessor:
         variable, model, p, return_period, beta, **options
             As for `stability`, which by default follows the 100-year level here.
         ax : sequence of Axes, optional
-            Five for each location.
+            Five for each location, or four for block maxima, and one more with a trend.
 
         Returns
         -------
@@ -200,19 +319,34 @@ class PlotAccessor:
         """
         studies = self._open(model, options)
         targets = {"p": p, "return_period": return_period, "beta": beta}
-        layout = (diagnostics.new_page, diagnostics.PLOTS)
-        return _draw(studies, ax, *layout, diagnostics.draw, variable, targets)[0].figure
+        plots = diagnostics.plots(studies, variable, targets)
+        layout = partial(diagnostics.new_page, count=len(plots)), len(plots)
+        return _draw(studies, ax, *layout, diagnostics.draw, plots)[0].figure
 
-    def _open(self, model: Models, options: Any) -> list[Study]:
+    def _variables(self, options: Any) -> list[tuple[str, Any, Any]]:
         canvas.pyplot()
-        return open_studies(self._data, model, options)
+        options = {key: list(x) if isinstance(x, Iterator) else x for key, x in options.items()}
+        return split_variables(self._data, options)
+
+    def _open(self, model: Models, options: Any, with_threshold: str = "") -> list[Study]:
+        """Return a study of each variable, unless there are too many locations to draw."""
+        studies = [Study(data, model, own, name) for name, data, own in self._variables(options)]
+        for study in studies if with_threshold else ():
+            study.require_threshold(with_threshold)
+        return studies
 
     def __repr__(self) -> str:
-        return "<xtail plots: stability, qq, mean_excess, return_levels, diagnostics>"
+        return "<xtail plots: stability, qq, mean_excess, return_levels, durations, trend, diagnostics>"
 
 
-def _facets(studies: Sequence[Study], ax: Any, draw: Callable[..., None], *details: Any) -> Any:
-    axes = _draw(studies, ax, canvas.new_axes, 1, draw, *details)
+def _facets(
+    studies: Sequence[Study],
+    ax: Any,
+    draw: Callable[..., None],
+    *details: Any,
+    within: str | None = None,
+) -> Any:
+    axes = _draw(studies, ax, canvas.new_axes, 1, draw, *details, within=within)
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
@@ -223,15 +357,17 @@ def _draw(
     per_panel: int,
     draw: Callable[..., None],
     *details: Any,
+    within: str | None = None,
 ) -> list[Any]:
-    """Give each study its share of the axes."""
-    count = sum(len(study.panels) for study in studies)
+    """Give the panels of each study their share of the axes."""
+    every = [panels_of(study, within) for study in studies]
+    check_count(count := sum(map(len, every)), studies[0].data)
     axes: list[Any] = new_axes(count) if ax is None else canvas.given_axes(ax, per_panel * count)
     start = 0
     try:
-        for study in studies:
-            stop = start + per_panel * len(study.panels)
-            draw(axes[start:stop], study, *details)
+        for panels in every:
+            stop = start + per_panel * len(panels)
+            draw(axes[start:stop], panels, *details)
             start = stop
     except Exception:
         # A refused call leaves no empty figure behind.

@@ -7,10 +7,25 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xtail._record.grids.from_xarray import measured_variables, sample_dims
+from xtail._record.grids.from_xarray import (
+    measured_variables,
+    read_data_array,
+    sample_dims,
+    with_dates_as_coords,
+)
 from xtail._record.tables.from_pandas import read_table
+from xtail._record.units import strip_units
 
 MOST_PANELS = 12
+
+
+def read_record(data: Any, options: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Return the record of one variable, and the labels of its locations."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return read_table(data, options)
+    if isinstance(data, xr.Dataset):
+        data = with_dates_as_coords(data, options.get("time"))[options["value"]]
+    return read_data_array(strip_units(data), options)
 
 
 def split_variables(

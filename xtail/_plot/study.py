@@ -1,37 +1,34 @@
-"""What a plot shows: the verbs' results for a few locations, split into one panel each."""
+"""What a plot shows: the verbs' results for a few locations."""
 
-import math
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from xtail._api import verbs
 from xtail._api.steps import predict
 from xtail._arguments.numbers import is_map
 from xtail._arguments.options import SampleOptions
-from xtail._common.arrays import Array
-from xtail._common.status import TailWarning
-from xtail._models.base import estimators
-from xtail._plot.selection import check_count, split_variables
-from xtail._request.model import Model
+from xtail._models.base import Estimator, estimators
+from xtail._plot.selection import read_record
+from xtail._result.messages import silenced
 from xtail._result.stored_call import read_call
 
 # A threshold short of every value, which float32 still holds.
 _FAR = 1e38
-_MOST_LABELS = 3
+_OF_PEAKS = ("k", "threshold", "decluster")
 
 
 def quietly(verb: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Run a verb whose gaps the picture itself shows, such as the far end of a path."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TailWarning)
+    with silenced():
         return verb(*args, **options)
+
+
+def has_threshold(estimator: Estimator) -> bool:
+    """Tell whether a model takes the values beyond a threshold, and not block maxima."""
+    return "threshold" in estimator.sample.marks
 
 
 class Study:
@@ -50,7 +47,8 @@ class Study:
             raise ValueError("k= and threshold= both say where the tail starts: give one")
         self.fitted = verbs.fit(data, model, **self.options)
         call = read_call(self.fitted.attrs)
-        self.request, self.labels = call.request, call.labels
+        self.request, self.labels, self.dimensions = call.request, call.labels, call.dimensions
+        self.estimators = estimators(self.request)
         self.subject = call.sources[""].get("subject")
         self.units = call.sources[""].get("units")
         self.timed = "years" in self.fitted
@@ -60,24 +58,49 @@ class Study:
         """Return the name of a quantity that is in the data's units."""
         return f"{quantity} of {self.subject}" if self.subject else quantity
 
+    @cached_property
+    def record(self) -> tuple[Any, Any]:
+        """The record as the verbs read it, and the labels of its locations."""
+        return read_record(self.data, self.options)
+
+    @property
+    def states(self) -> tuple[tuple[float, ...] | None, ...]:
+        """The values of the covariates that were asked for. NaN stands for the last year's."""
+        if self.request.trend is None:
+            return (None,)
+        last = (np.nan,) * len(self.request.trend.covariates)
+        return self.request.at.values if self.request.at else (last,)
+
     def fit(self, **changes: Any) -> Any:
         """Fit again with other options. A `k` or `threshold` among them replaces both."""
         return quietly(verbs.fit, self.data, self.model, **self._changed(changes))
+
+    def answer(self, **targets: Any) -> Any:
+        """Return what the verb gives for some targets."""
+        # This rule would choose another k for another target.
+        moves = self.request.depth_by == "stability"
+        if moves and self.request.interval not in ("profile", "bootstrap"):
+            return quietly(predict, self.fitted, **targets)
+        return self.fit(**targets)
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         depth = {"k", "threshold"} if {"k", "threshold"} & changes.keys() else set()
         return {key: x for key, x in self.options.items() if key not in depth} | dict(changes)
 
-    def peaks(self, model: Model | None = None, *, declustered: bool = True) -> Any:
-        """Return the events that a model is fitted to, or without one all that there are."""
-        if (model, declustered) not in self._peaks:
-            changes: dict[str, Any] = {} if model else {"threshold": -self.request.sign * _FAR}
-            options = self._changed(changes if declustered else changes | {"decluster": None})
-            options = {
-                key: x for key, x in options.items() if key in SampleOptions.__optional_keys__
-            }
-            self._peaks[model, declustered] = quietly(verbs.peaks, self.data, model, **options)
-        return self._peaks[model, declustered]
+    def peaks(self, estimator: Estimator | None, *, every: bool = False) -> Any:
+        """Return the events that a model is fitted to, or `every` one. Without a model, all values."""
+        if (key := (estimator and estimator.model, every)) not in self._peaks:
+            model: Any = key[0]
+            changes: dict[str, Any] = {"threshold": -self.request.sign * _FAR} if every else {}
+            if estimator is None:
+                changes["decluster"] = None
+            elif not has_threshold(estimator):
+                # Under a trend, "auto" may take maxima where peaks() would list its events.
+                model, changes = "gumbel", dict.fromkeys(_OF_PEAKS)
+            known = SampleOptions.__optional_keys__
+            options = {name: x for name, x in self._changed(changes).items() if name in known}
+            self._peaks[key] = quietly(verbs.peaks, self.data, model, **options)
+        return self._peaks[key]
 
     def require_one_depth(self, plot: str) -> None:
         """Refuse a path."""
@@ -86,141 +109,15 @@ class Study:
                 f"{plot}() shows one fit: give one {name}, or see stability() for many"
             )
 
-    @cached_property
-    def panels(self) -> list["Panel"]:
-        if isinstance(self.fitted, xr.Dataset):
-            sizes = self.fitted["n"].sizes
-            check_count(math.prod(sizes.values()), self.data)
-            places: list[Any] = [
-                dict(zip(sizes, at, strict=True)) for at in np.ndindex(*sizes.values())
-            ]
-            return [Panel(self, place) for place in places]
-        levels = len(self.fitted.attrs["labels"]) - self.request.several_models
-        if not levels:
-            return [Panel(self, None)]
-        every = _leading(self.fitted.index, levels).unique()
-        return [Panel(self, every[[i]]) for i in range(len(every))]
-
-
-def open_studies(data: Any, model: Any, options: Mapping[str, Any]) -> list[Study]:
-    """Return a study of each variable, unless there are too many locations to draw."""
-    options = {key: list(x) if isinstance(x, Iterator) else x for key, x in options.items()}
-    studies = [Study(own, model, x, name) for name, own, x in split_variables(data, options)]
-    check_count(sum(len(study.panels) for study in studies), data)
-    return studies
+    def require_threshold(self, plot: str) -> None:
+        """Refuse models that have no threshold to choose."""
+        if not any(map(has_threshold, self.estimators)):
+            raise ValueError(
+                f"{plot}() helps to choose a threshold, and {' and '.join(map(repr, self.labels))} "
+                "has none here: it takes the extreme of every year. Check that fit with qq(), "
+                "return_levels() or diagnostics(), or use a threshold model such as 'gpd'"
+            )
 
 
 def _is_path(name: str, given: Any) -> bool:
     return name in ("k", "threshold") and not is_map(name, given) and np.ndim(given) == 1
-
-
-def _leading(index: Any, levels: int) -> pd.Index:
-    return index if levels == index.nlevels else index.droplevel([*range(levels, index.nlevels)])
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One location or group: positions by dimension in xarray, an index of one label in pandas."""
-
-    study: Study
-    place: Any
-
-    def narrow(self, result: Any) -> Any:
-        """Return this location's part of a result, still as a result."""
-        if isinstance(result, xr.Dataset):
-            return result.isel(self.place)
-        if self.place is None:
-            return result
-        return result[self.place.get_indexer(_leading(result.index, self.place.nlevels)) == 0]
-
-    def rows(self, result: Any) -> pd.DataFrame:
-        """Return this location's part of a result as a plain table, with a `model` column."""
-        return self._as_table(self.narrow(result))
-
-    def _as_table(self, part: Any) -> pd.DataFrame:
-        if isinstance(part, xr.Dataset):
-            part = part.reset_coords(drop=True)
-            table = (part if part.dims else part.expand_dims("row")).to_dataframe().reset_index()
-            flags = part["status"].attrs
-            words = dict(zip(flags["flag_values"], flags["flag_meanings"].split(), strict=True))
-            table["status"] = table["status"].map(words)
-        else:
-            own = range(0 if self.place is None else self.place.nlevels, part.index.nlevels)
-            table = (part.reset_index(list(own)) if own else part).reset_index(drop=True)
-        # pandas would copy them at every step.
-        table.attrs = {}
-        return table if "model" in table else table.assign(model=self.study.labels[0])
-
-    @cached_property
-    def fits(self) -> pd.DataFrame:
-        """The fit of each model, by its label."""
-        return self.rows(self.study.fitted).set_index("model")
-
-    @property
-    def n(self) -> int:
-        return int(self.fits["n"].iloc[0])
-
-    @property
-    def deepest(self) -> str:
-        """The label of the model with the most values in its tail."""
-        return str(self.fits["k"].idxmax())
-
-    @property
-    def failures(self) -> dict[str, str]:
-        """The status of each model that has no estimate."""
-        firsts = [x.parameters[0] for x in estimators(self.study.request)]
-        return {
-            label: self.fits["status"][label]
-            for label, first in zip(self.study.labels, firsts, strict=True)
-            if np.isnan(self.fits[first][label])
-        }
-
-    def events(self, label: str | None = None, *, declustered: bool = True) -> pd.DataFrame:
-        """Return the `time` and `value` of the events of a model, or of all that there are."""
-        study = self.study
-        model = None if label is None else study.request.models[study.labels.index(label)]
-        table = self.rows(study.peaks(model, declustered=declustered))
-        return table[table["value"].notna()]
-
-    def ranked(self, label: str | None = None) -> Array:
-        """Return the values of those events, the most extreme first."""
-        sign = self.study.request.sign
-        return -sign * np.sort(-sign * self.events(label)["value"].to_numpy(np.float64))
-
-    def levels(self, label: str, p: Array) -> Array:
-        """Return a model's levels at probabilities of any size, in their shape."""
-        if not p.size:
-            return p
-        # With a year for each observation a return period is 1/p, and p may pass one half.
-        part = self.narrow(self.study.fitted)
-        periods, places = np.unique(1 / p.ravel(), return_inverse=True)
-        found = quietly(predict, part.assign(years=part["n"]), return_period=periods, interval=None)
-        table = self._as_table(found)
-        return table["return_level"][table["model"] == label].to_numpy()[places].reshape(p.shape)
-
-    @property
-    def title(self) -> str:
-        labels: list[tuple[Any, Any]] = []
-        if isinstance(self.study.fitted, xr.Dataset):
-            whole, coords = self.study.fitted["n"], self.narrow(self.study.fitted)["n"].coords
-            # Scalar coordinates tell which location the user picked.
-            picked = [name for name, x in whole.coords.items() if not x.ndim]
-            picked = [name for name in picked if "grid_mapping_name" not in coords[name].attrs]
-            named = [name for name in self.place if name in coords]
-            labels = [(dim, at) for dim, at in self.place.items() if dim not in coords]
-            names = [*picked[: max(_MOST_LABELS - len(self.place), 0)], *named]
-            labels += [(name, coords[name].values[()]) for name in names]
-        elif self.place is not None:
-            values = self.place[0] if self.place.nlevels > 1 else [self.place[0]]
-            labels = list(zip(self.place.names, values, strict=True))
-        return ", ".join(filter(None, [self.study.name, *(_describe(*x) for x in labels)]))
-
-
-def _describe(name: Any, value: Any) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if isinstance(value, str | tuple) or name is None:
-        return str(value)
-    return (
-        f"{name} = {value:.6g}" if isinstance(value, float | np.floating) else f"{name} = {value}"
-    )

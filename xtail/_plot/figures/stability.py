@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xtail._models.base import estimators
-from xtail._plot import canvas
-from xtail._plot.study import Panel, Study
+from xtail._plot import canvas, words
+from xtail._plot.panel import Panel
+from xtail._plot.study import Study, has_threshold
 from xtail._result.attributes import power_of
 from xtail._result.stored_call import read_call
 
@@ -21,32 +22,42 @@ _REACH = 3
 # The ratio between estimates from which a logarithmic axis shows more.
 _WIDE = 30
 _MOMENTS = ("ctm", "tail_variance")
-_LEGEND = {"p": "p = {:g}", "return_period": "{:g} years", "beta": "beta = {:g}"}
+_LEGEND = {
+    "p": "p = {:g}",
+    "return_period": "{:g} years",
+    "beta": "beta = {:g}",
+    "at": "at {:g}",
+    "covariate": "{}",
+}
 
 
 def draw(
-    axes: Sequence["Axes"], study: Study, variable: str | None, targets: Mapping[str, Any]
+    axes: Sequence["Axes"],
+    panels: Sequence[Panel],
+    variable: str | None,
+    targets: Mapping[str, Any],
 ) -> None:
     """Draw a panel on each of the axes."""
+    study = panels[0].study
     variable, targets = _choose(
-        study, variable, {k: x for k, x in targets.items() if x is not None}
+        panels, variable, {k: x for k, x in targets.items() if x is not None}
     )
     # A path counts raw values even under runs, where the result's k counts events.
-    raw = {"decluster": None} if study.request.by_runs else {}
-    chosen = study.fit(**targets, **raw, interval=None)
-    path = study.fit(**targets, **(study.path or {"k": _path(study, chosen)}))
+    chosen = study.fit(**targets, interval=None)
+    raw = study.fit(**targets, decluster=False, interval=None) if study.request.by_runs else chosen
+    path = study.fit(**targets, **(study.path or {"k": _path(panels, raw)}))
     known = [name for name in path if f"{name}_lower" in path or name in chosen]
     if variable not in known:
         raise ValueError(f"variable={variable!r} is not in this fit, which has {', '.join(known)}")
-    for ax, panel in zip(axes, study.panels, strict=True):
-        _draw_panel(ax, panel, variable, path, panel.rows(chosen))
+    for ax, panel in zip(axes, panels, strict=True):
+        _draw_panel(ax, panel, variable, path, panel.rows(chosen), panel.rows(raw))
 
 
 def _choose(
-    study: Study, variable: str | None, targets: dict[str, Any]
+    panels: Sequence[Panel], variable: str | None, targets: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
     """Return what to draw, and the targets that it needs and no others."""
-    every = estimators(study.request)
+    study, every = panels[0].study, panels[0].study.estimators
     shared = [x for x in every[0].parameters if all(x in e.parameters for e in every)]
     by_period = "return_period" in targets or (study.timed and "p" not in targets)
     if variable is None:
@@ -57,24 +68,36 @@ def _choose(
     needed: dict[str, Any] = {"beta": targets.get("beta", 1)} if variable in _MOMENTS else {}
     if variable == "return_level" or (variable in _MOMENTS and by_period):
         return variable, needed | {"return_period": targets.get("return_period", 100)}
-    rare = 10 ** -np.ceil(np.log10(max(10, *(panel.n for panel in study.panels))))
+    rare = 10 ** -np.ceil(np.log10(max(10, *(panel.n for panel in panels))))
     return variable, needed | {"p": targets.get("p", rare)}
 
 
-def _path(study: Study, chosen: Any) -> list[int]:
-    marked = np.ravel(chosen["k"])
-    most = min(max(_REACH * marked.max(), 50), max(panel.n for panel in study.panels) - 1)
+def _path(panels: Sequence[Panel], chosen: Any) -> list[int]:
+    study, rows = panels[0].study, pd.concat([panel.rows(chosen) for panel in panels])
+    labels = [x.label for x in panels[0].fits if has_threshold(x.estimator)]
+    marked = rows["k"][rows["model"].isin(labels)].to_numpy()
+    most = min(max(_REACH * marked.max(), 50), max(panel.n for panel in panels) - 1)
     steps = _RESAMPLED_STEPS if study.request.interval == "bootstrap" else _STEPS
     even = np.linspace(5, max(most, 5), steps).round()
     return np.union1d(even, marked[marked > 0]).astype(int).tolist()
 
 
-def _draw_panel(ax: "Axes", panel: Panel, variable: str, path: Any, chosen: pd.DataFrame) -> None:
+def _varies(rows: pd.DataFrame, variable: str, along: str, name: str) -> bool:
+    """Tell whether a variable needs a curve for each label of a dimension."""
+    if name in ("p", "return_period"):
+        return True
+    others = [x for x in ("model", along, *_LEGEND) if x in rows and x != name]
+    return bool(rows.groupby(others, sort=False)[variable].nunique().max() > 1)
+
+
+def _draw_panel(
+    ax: "Axes", panel: Panel, variable: str, path: Any, chosen: pd.DataFrame, raw: pd.DataFrame
+) -> None:
     request, rows = read_call(path.attrs).request, panel.rows(path)
     along, earlier = request.depth_by, canvas.earlier_view(ax)
-    chosen = chosen.drop_duplicates("model").set_index("model")
-    chosen["share"] = chosen["k"] / chosen["n"]
-    varying = [name for name in _LEGEND if name in rows and (name != "beta" or variable == "ctm")]
+    raw, fits = raw.drop_duplicates("model").set_index("model"), {x.label: x for x in panel.fits}
+    raw["share"] = raw["k"] / raw["n"]
+    varying = [name for name in _LEGEND if name in rows and _varies(rows, variable, along, name)]
     curves = rows.drop_duplicates(["model", along, *varying]).groupby(
         ["model", *varying], sort=False
     )
@@ -84,19 +107,26 @@ def _draw_panel(ax: "Axes", panel: Panel, variable: str, path: Any, chosen: pd.D
         x, y = curve[along].to_numpy(), curve[variable].to_numpy(float)
         if not np.isfinite(y).any():
             continue
-        words = [_LEGEND[name].format(at) for name, at in zip(varying, targets, strict=True)]
+        asked = dict(zip(varying, targets, strict=True))
+        notes = [_LEGEND[name].format(at) for name, at in asked.items()]
         shown.append(canvas.central(y, 0.9))
-        if x[0] <= (at := float(chosen[along][model])) <= x[-1]:
-            words.append(f"chosen k = {chosen['k'][model]}")
-            shown.append(height := np.interp(at, x, y))
+        if not has_threshold(fits[model].estimator):
+            notes.append(f"{fits[model].k} {fits[model].kind}")
+        elif x[0] <= (at := float(raw[along][model])) <= x[-1]:
+            notes.append(f"chosen k = {raw['k'][model]}")
+            height = np.interp(at, x, y)
+            if variable in chosen:
+                own = (chosen[["model", *asked]] == [model, *targets]).all(axis=1)
+                height = chosen[variable][own].iloc[0]
+            shown.append(height)
             ax.axvline(at, linewidth=0.8, **canvas.line_style(drawn))
             style = canvas.marker_style(drawn)
             ax.plot(at, height, gid="chosen", markeredgecolor="k", zorder=3, **style)
-        label = ", ".join([str(model), *words])
+        label = ", ".join([str(model), *notes])
         ax.plot(x, y, label=label, gid="estimate", **canvas.line_style(drawn))
         if f"{variable}_lower" in curve:
             bounds = [curve[f"{variable}_{end}"].to_numpy() for end in ("lower", "upper")]
-            canvas.draw_band(ax, x, bounds, drawn, None if drawn else canvas.band_label(panel))
+            canvas.draw_band(ax, x, bounds, drawn, None if drawn else words.band_label(panel.study))
             shown += [canvas.central(bound, 0.4) for bound in bounds]
         drawn += 1
     middle = canvas.central(rows[variable].to_numpy(float), 0.9)
@@ -106,13 +136,16 @@ def _draw_panel(ax: "Axes", panel: Panel, variable: str, path: Any, chosen: pd.D
         and 0 < _WIDE * middle[0] < middle[1]
         and (rows[variable].dropna() > 0).all()
     ):
-        ax.set_yscale("log")
+        canvas.set_log(ax.yaxis)
     canvas.set_view(ax, shown, earlier)
     beyond = "above" if request.sign > 0 else "below"
+    counted = (
+        "values" if request.by_runs or "events" not in [x.kind for x in panel.samples] else "events"
+    )
     x_label = {
-        "k": f"k, values {beyond} the threshold",
+        "k": f"k, {counted} {beyond} the threshold",
         "share": f"share {beyond} the threshold",
-        "threshold": canvas.with_units("threshold", panel.study.units),
+        "threshold": words.with_units("threshold", panel.study.units),
     }[along]
     canvas.finish(ax, panel, x_label, _y_label(panel.study, variable, path))
 
@@ -131,4 +164,4 @@ def _y_label(study: Study, variable: str, path: Any) -> str:
             name += ", " + _LEGEND[key].format(numbers.values[0])
     if variable == "ctm" and units is None and study.units and request.beta:
         units = ", ".join(power_of(study.units, order) for order in request.beta.values)
-    return canvas.with_units(name, units)
+    return words.with_units(name, units)

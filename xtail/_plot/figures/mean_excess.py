@@ -7,8 +7,9 @@ import numpy as np
 
 from xtail._answers.intervals import normal_reach
 from xtail._common.arrays import Array
-from xtail._plot import canvas
-from xtail._plot.study import Panel, Study
+from xtail._plot import canvas, words
+from xtail._plot.panel import Panel
+from xtail._plot.study import has_threshold
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 _REACH, _FEWEST = 5, 5
 
 
-def draw(axes: Sequence["Axes"], study: Study) -> None:
+def draw(axes: Sequence["Axes"], panels: Sequence[Panel]) -> None:
     """Draw a panel on each of the axes."""
+    study = panels[0].study
     path = study.fit(**study.path, interval=None) if study.path else None
-    for ax, panel in zip(axes, study.panels, strict=True):
+    for ax, panel in zip(axes, panels, strict=True):
         _draw_panel(ax, panel, None if path is None else panel.rows(path)["threshold"].to_numpy())
 
 
@@ -36,23 +38,30 @@ def _mean_excess(top: Array, thresholds: Array) -> tuple[Array, Array, Array]:
 
 
 def _draw_panel(ax: "Axes", panel: Panel, path: Array | None) -> None:
-    study, request = panel.study, panel.study.request
-    # Runs depend on the threshold, so their peaks are known only beyond it.
-    top = request.sign * panel.ranked(panel.deepest if request.by_runs else None)
-    depth = max(_REACH * int(panel.fits["k"].max()), 100)
-    thresholds = top[:depth] if path is None else request.sign * path[np.isfinite(path)]
-    thresholds, mean, error = _mean_excess(top, np.unique(thresholds))
-    x = request.sign * thresholds
-    if x.size:
-        ax.plot(x, mean, color="0.1", marker=".", markersize=3, label="observed", gid="estimate")
+    study, request, drawn = panel.study, panel.study.request, False
+    samples = [x for x in panel.samples if has_threshold(x.estimator)]
+    for sample, own in enumerate(samples):
+        # Runs depend on the threshold, so their peaks are known only beyond it.
+        events = panel.listed(study.peaks(own.estimator, every=not request.by_runs))
+        top = -np.sort(-request.sign * events["value"].to_numpy(np.float64))
+        depth = max(_REACH * own.k, 100)
+        thresholds = top[:depth] if path is None else request.sign * path[np.isfinite(path)]
+        thresholds, mean, error = _mean_excess(top, np.unique(thresholds))
+        if not (x := request.sign * thresholds).size:
+            continue
+        style = {"color": canvas.sample_style(sample)["color"], "marker": ".x"[sample]}
+        ax.plot(x, mean, markersize=3, label=words.sample_label(own), gid="estimate", **style)
         if request.interval:
             reach = normal_reach(request.confidence) * error
-            canvas.draw_band(ax, x, [mean - reach, mean + reach], 0, canvas.band_label(panel))
+            name = None if sample else words.band_label(study)
+            canvas.draw_band(ax, x, [mean - reach, mean + reach], sample, name)
+        drawn = True
+    if drawn:
         canvas.mark_thresholds(panel, ax.axvline)
     excess = "excess" if request.sign > 0 else "shortfall"
     canvas.finish(
         ax,
         panel,
-        canvas.with_units("threshold", study.units),
-        canvas.with_units(study.named(f"mean {excess}"), study.units),
+        words.with_units("threshold", study.units),
+        words.with_units(study.named(f"mean {excess}"), study.units),
     )
