@@ -1,16 +1,14 @@
-"""Measure the defaults against known truth. Prints the tables of docs/accuracy.md.
+"""Measure the threshold models of the papers against known truth, for docs/accuracy.md.
 
     python examples/accuracy/study.py [part ...] [--samples 1000]
 
 The parts are default, models, dependent, lengths and moments; all of them take about three minutes.
 """
 
-import argparse
-import warnings
-
 import numpy as np
 import xarray as xr
-from laws import DEPENDENT, INDEPENDENT, PER_YEAR, ROUNDED
+from laws import DEPENDENT, INDEPENDENT, ROUNDED
+from report import CENTURY, geometric_mean, header, rms_error, row, run, score, usual_error
 from scipy import integrate, special, stats
 
 import xtail
@@ -23,43 +21,6 @@ MEANT_FOR = {
     "hill": ("heavy",),
     "epd": ("heavy",),
 }
-CENTURY = 1 / (100 * PER_YEAR)
-
-
-def rms_error(estimates, truth):
-    return float(np.sqrt((np.log(estimates / truth) ** 2).mean()))
-
-
-def score(result, truth, name="return_level"):
-    """Return the per cent covered, the width over 3.92 RMS errors, and the RMS log error.
-
-    A sample without an interval counts as not covered.
-    """
-    lower, upper = result[f"{name}_lower"], result[f"{name}_upper"]
-    error = rms_error(result[name], truth)
-    width = float(np.log(upper / lower).median()) / (3.92 * error)
-    return 100 * float(((lower <= truth) & (truth <= upper)).mean()), width, error
-
-
-def usual_error(record, truth):
-    """The error of usual practice: a GPD by maximum likelihood above the 99th percentile."""
-    return rms_error(
-        record.tail.return_level(100, "gpd", k=0.01, interval=None).return_level, truth
-    )
-
-
-def geometric_mean(values):
-    return float(np.exp(np.mean(np.log(values))))
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    print("|" + "---|" * len(cells))
 
 
 def label(law):
@@ -184,11 +145,4 @@ def moments(samples):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (default, models, dependent, lengths, moments)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--samples", type=int, default=1000)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", xtail.TailWarning)
-    for name in arguments.parts:
-        parts[name](arguments.samples)
+    run(__doc__, default, models, dependent, lengths, moments)

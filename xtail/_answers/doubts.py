@@ -65,10 +65,10 @@ def doubt_levels(
         impossible = (extreme <= 100) & (level > 100)
     base = _base(estimator, fit)
     span, further = extreme - base, np.maximum(records / 10, 1)
-    allowed = np.where(
-        base - opposite > 1.5 * span,
-        np.minimum(_TAIL_SPANS * span, _RANGES * (extreme - opposite)),
-        _TAIL_SPANS * span,
+    # What starts from zero, such as rain, may well double its record.
+    narrow = (base - opposite > 1.5 * span) & (np.abs(opposite) > 0.02 * (extreme - opposite))
+    allowed = np.minimum(
+        _TAIL_SPANS * span, np.where(narrow, _RANGES * (extreme - opposite), np.inf)
     )
     allowed = allowed * further**0.8
     if is_temperature(request.kind):

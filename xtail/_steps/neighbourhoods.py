@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ _LEAST_SPREAD = 0.05
 # The furthest lender lies at this share of the distance at which the weights would end.
 _REACH = 0.9
 _QUERIED_AT_ONCE = 2**19
+# The neighbours whose differences tell errors from true contrasts; the mean of a squared normal
+# variate capped at 1; and how much more the errors differ across a whole neighbourhood.
+_ADJACENT, _CAPPED_MEAN, _FURTHER = 4, 0.516, 1.5
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,10 @@ class Lenders:
 
 
 class Sums(NamedTuple):
-    """Over each location and its lenders, by quantity: weighted means and the weights' own sums."""
+    """Over each location and its lenders, by quantity: weighted means and the weights' own sums.
+
+    `roughness` is 1 where adjacent shapes differ as independent errors would, and 0 for copies.
+    """
 
     mean: Array
     spread: Array
@@ -35,6 +41,7 @@ class Sums(NamedTuple):
     squared_weights: Array
     own_weight: Array
     size: Array
+    roughness: Array
 
 
 def _points(places: Array, on_sphere: bool) -> Array:
@@ -72,34 +79,35 @@ def _weigh(
             )
             weights[i] = share * (1 - (_REACH * weights[i] / last) ** 2) if last > 0 else share
         for j in range(values.shape[0]):
-            total = first = second = variance = squares = 0.0
+            total = first = second = variance = squares = rough = 0.0
             for i in range(count):
-                apart = values[j, lenders[i]] - values[j, here]
+                apart, weight = values[j, lenders[i]] - values[j, here], weights[i]
                 if apart == apart:
-                    weight = weights[i]
-                    total, first, second = (
-                        total + weight,
-                        first + weight * apart,
-                        second + weight * apart**2,
-                    )
-                    variance, squares = (
-                        variance + weight * variances[j, lenders[i]],
-                        squares + weight**2,
-                    )
-            found[0, j, here], found[1, j, here] = (
-                values[j, here] + first / total,
-                second / total - (first / total) ** 2,
-            )
+                    total, squares = total + weight, squares + weight**2
+                    first, second = first + weight * apart, second + weight * apart**2
+                    variance += weight * variances[j, lenders[i]]
+                    rough += weight * min(apart**2 / (2 * variances[j, here]), 1.0)
+            found[0, j, here] = values[j, here] + first / total
+            found[1, j, here] = second / total - (first / total) ** 2
             found[2, j, here], found[3, j, here] = variance / total, squares / total**2
             found[4, j, here], found[5, j, here] = 1 / total, size
+            found[6, j, here] = rough / (total - 1) / _CAPPED_MEAN if total > 1 else np.nan
 
 
 def _over_neighbours(points: Array, lenders: Lenders, values: Array, variances: Array) -> Sums:
     from scipy.spatial import KDTree
 
     assert lenders.nearest is not None
-    tree, count = KDTree(points, leafsize=24, balanced_tree=False), len(points)
-    nearest, found = min(lenders.nearest, count - 1), np.empty((6, *values.shape))
+    tree = KDTree(points, leafsize=24, balanced_tree=False)
+    adjacent = _sums(tree, _ADJACENT, lenders.within, values[:1], variances[:1]).roughness
+    values, variances = np.vstack([values, adjacent]), np.vstack([variances, variances[:1]])
+    sums = _sums(tree, lenders.nearest, lenders.within, values, variances)
+    return Sums(*(x[:-1] for x in sums))._replace(roughness=np.nan_to_num(sums.mean[-1]))
+
+
+def _sums(tree: Any, nearest: int, within: float, values: Array, variances: Array) -> Sums:
+    points, count = tree.data, tree.n
+    nearest, found = min(nearest, count - 1), np.empty((len(Sums._fields), *values.shape))
     # In the tree's own order, one query finds in the cache what the last one used.
     left, spare = tree.indices, 3
     while left.size:
@@ -107,7 +115,7 @@ def _over_neighbours(points: Array, lenders: Lenders, values: Array, variances: 
         for part in batches(left.size, _QUERIED_AT_ONCE // asked):
             own = left[part]
             distances, others = (x.reshape(own.size, -1) for x in tree.query(points[own], asked))
-            _weigh(own, distances, others, nearest, lenders.within, values, variances, found)
+            _weigh(own, distances, others, nearest, within, values, variances, found)
             again.append(own[distances[:, -1] <= distances[:, nearest] * (1 + 1e-7)])
         # The ties of a lattice are few. Those of many rows at one place need not all be seen.
         left, spare = np.concatenate(again)[: count * (asked < count and spare < 10)], 16
@@ -131,6 +139,7 @@ def _over_regions(regions: Array, values: Array, variances: Array) -> Sums:
         1 / count,
         1 / count,
         count - 1,
+        np.ones(1),
     )
 
 
@@ -138,11 +147,11 @@ def _borrow(values: Array, variances: Array, sums: Sums) -> Array:
     """Return by rows the pooled values, the factor on the shape's error, the weight and the size."""
     alone = sums.squared_weights >= 1 - 1e-12
     spread = np.where(alone, 0, np.maximum(sums.spread, 0) / (1 - sums.squared_weights))
-    weight = np.where(
-        alone, 0, variances / (variances + np.maximum(spread - sums.variance, _LEAST_SPREAD**2))
-    )
     # Neighbours that share storms agree more than their errors would let them, and teach less.
-    fresh = np.clip(spread / sums.variance, 0, 1)
+    unshared = np.minimum(_FURTHER * sums.roughness, 1)
+    contrast = np.maximum(spread - unshared * sums.variance, _LEAST_SPREAD**2)
+    weight = np.where(alone, 0, unshared * variances / (unshared * variances + contrast))
+    fresh = np.minimum(spread / sums.variance, unshared)
     narrower = np.sqrt(1 - weight * fresh * (1 - sums.squared_weights))
     pooled = values + weight * (sums.mean - values)
     return np.vstack([pooled, narrower[0], (weight * (1 - sums.own_weight))[0], sums.size[0]])

@@ -115,7 +115,7 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
             return base + rise
         dry = np.isposinf(variate) & (fit["zero_share"] > 0)
         return np.where(
-            fit["on_logarithms"] > 0, np.where(dry, 0, base * np.exp(rise / base)), base + rise
+            fit["on_logarithms"] > 0, np.where(dry, -0.0, base * np.exp(rise / base)), base + rise
         )
 
     def _standard(self, fit: Fit, level: Array) -> Array:
