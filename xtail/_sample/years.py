@@ -6,6 +6,7 @@ from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
 from xtail._sample.kind import Draw
 from xtail._sample.observed import Observed
+from xtail._summary.pace import Steps
 
 _MONTH = 27.5 * 86_400
 # From this many events a year on, a year with few of them was not observed in full.
@@ -32,8 +33,7 @@ def year_shares(observed: Observed) -> Array:
 
     full = expected(np.ones(1))
     if (slowest > 1).any():
-        # A year with no more values than the slow instrument gives was observed by it.
-        full = np.where(counts <= 1.1 * expected(slowest), expected(slowest), full)
+        full = _at_own_step(counts, full, expected(slowest), observed.steps)
     shares = np.nan_to_num(np.minimum(counts / full, 1))
     return (
         shares
@@ -42,18 +42,32 @@ def year_shares(observed: Observed) -> Array:
     )
 
 
+def _beside(counts: Array) -> tuple[Array, Array]:
+    """Return the counts of the year before and of the year after."""
+    padded = np.pad(counts, ((0, 0), (1, 1)))
+    return padded[:, :-2], padded[:, 2:]
+
+
+def _at_own_step(counts: Array, fast: Array, slow: Array, steps: Steps) -> Array:
+    """Return the values of a whole year, where an instrument may be slower than the time axis."""
+    # An instrument lasts for years, which tells its years from a few weeks of a faster one.
+    as_slow = [(x > 0) & (x <= 1.1 * slow) for x in _beside(counts)]
+    mixed = np.where((counts <= 1.1 * slow) & (as_slow[0] | as_slow[1]), slow, fast)
+    for x in _beside(counts):
+        # There may be several slow ones: `slow` is then that of their mean step.
+        alike = (np.abs(counts - x) <= 0.05 * x) & (counts > 0.1 * slow) & (counts < 0.7 * mixed)
+        mixed = np.where(alike, np.maximum(counts, x), mixed)
+    return np.where((steps.mean == steps.slowest)[:, None], slow, mixed)
+
+
 def _of_events(counts: Array) -> Array:
     """A year without events was observed too, unless it lies at an end or events are many."""
     seen = counts > 0
     inside = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
     usual = counts.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
     padded = np.pad(seen, ((0, 0), (1, 1)))
-    before, after = (
-        np.pad(counts, ((0, 0), (1, 0)))[:, :-1],
-        np.pad(counts, ((0, 0), (0, 1)))[:, 1:],
-    )
     # A year at the end of a stretch is partial if it has far fewer events than the one beside it.
-    beside = np.maximum(before, after)
+    beside = np.maximum(*_beside(counts))
     partial = ~(padded[:, :-2] & padded[:, 2:]) & (counts < beside - 4 * np.sqrt(beside))
     many = np.where(partial, counts / np.maximum(beside, 1), seen)
     return np.where(usual >= _MANY_EVENTS, many, inside)

@@ -1,9 +1,11 @@
 """Learn each location's own step from the gaps between its valid values.
 
 A long gap that equals the one before it is the step of a slower instrument, or chance. If it is the
-step, the next gap is mostly equal too; by chance that happens one time in four at most.
+step, the next gap is mostly equal too; by chance that happens one time in four at most. Where
+that instrument also misses values, its step is what all the gaps are multiples of.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,12 +15,17 @@ from xtail._common.arrays import Array, of_cells
 from xtail._common.compiled import kernel
 from xtail._summary.batch import Batch, read_only
 
-# The columns of a pace: the first three times and the last three, then the totals.
-_HEAD, _TAIL, _TOTALS = slice(0, 3), slice(3, 6), slice(6, 10)
-_TWICE, _THRICE, _REPEATED_TIME, _SHORT_TIME = range(6, 10)
+# The columns of a pace: the first three times and the last three, totals over the long gaps, and
+# their greatest common divisor in steps.
+_HEAD, _TAIL = slice(0, 3), slice(3, 6)
+_GAPS, _TWICE, _THRICE, _REPEATED_TIME, _SHORT_TIME, _DIVISOR = range(6, 12)
 # Wide enough for the months, and for a day on which the clocks change.
 _EQUAL = 0.12
-_LONG, _SHORT_HOLE = 1.5, 30
+_LONG = 1.4
+# A short hole lacks fewer steps than this, and fewer days.
+_SHORT_HOLE = 30
+# Pooled members lie further apart than this.
+_APART = 1e9
 _LEAST_REPEATS, _LEAST_PERSISTENCE = 10, 0.6
 # With fewer values missing than this, a location has the pace of its time axis.
 _FEW_MISSING = 0.02
@@ -33,6 +40,7 @@ def _follow(
     for begin in range(0, lengths.max(), 64):
         for cell in range(starts.size):
             own, long = pace[cell], _LONG * step[cell]
+            short = _SHORT_HOLE * min(step[cell], 86_400.0)
             oldest, older, last = own[3], own[4], own[5]
             for place in range(begin, min(begin + 64, lengths[cell])):
                 value = flat[np.uint64(starts[cell] + place * stride)]
@@ -44,18 +52,22 @@ def _follow(
                     own[(last == last) + (older == older)] = now
                 if gap > long:
                     extra = gap - step[cell]
-                    own[_SHORT_TIME] += extra if extra < _SHORT_HOLE * step[cell] else 0.0
+                    own[_GAPS] += 1
+                    own[_SHORT_TIME] += extra if extra < short else 0.0
+                    if own[_DIVISOR] != 1 and gap < _APART:
+                        own[_DIVISOR] = math.gcd(int(own[_DIVISOR]), int(gap / step[cell] + 0.5))
                     if abs(last - older - gap) < _EQUAL * gap:
                         own[_TWICE] += 1
-                        own[_THRICE] += abs(older - oldest - gap) < _EQUAL * gap
-                        own[_REPEATED_TIME] += extra
+                        if abs(older - oldest - gap) < _EQUAL * gap:
+                            own[_THRICE] += 1
+                            own[_REPEATED_TIME] += extra
                 oldest, older, last = older, last, now
             own[3], own[4], own[5] = oldest, older, last
 
 
 def no_pace(cells: int) -> Array:
     """Return the pace of locations without any gap."""
-    pace = np.zeros((cells, 10))
+    pace = np.zeros((cells, _DIVISOR + 1))
     pace[:, :6] = np.nan
     return pace
 
@@ -103,6 +115,8 @@ def merge_paces(early: Array | None, late: Array | None, step: Array) -> Array |
     before, after = early[:, _TAIL], late[:, _HEAD]
     border = _of_times(np.hstack([before, after]), step)
     pace = early + late + border - _of_times(before, step) - _of_times(after, step)
+    divisors = [x[:, _DIVISOR].astype(np.int64) for x in (early, late, border)]
+    pace[:, _DIVISOR] = np.gcd.reduce(divisors)
     for part in (_HEAD, _TAIL):
         pace[:, part] = _of_times(np.hstack([early[:, part], late[:, part]]), step)[:, part]
     return pace
@@ -124,13 +138,17 @@ def own_steps(pace: Array | None, n: Array, step: Array) -> Steps:
     """Read the steps from a pace."""
     if pace is None:
         return Steps(*np.ones((3, n.size)))
-    twice, total = pace[:, _TWICE], np.maximum(n, 1) * step
-    persistence = np.minimum(pace[:, _THRICE] / (twice - 1), 1)
+    gaps, twice, thrice, repeated, short, divisor = pace[:, _GAPS:].T
+    total, persistence = np.maximum(n, 1) * step, np.minimum(thrice / (twice - 1), 1)
     slower = (twice >= _LEAST_REPEATS) & (persistence > _LEAST_PERSISTENCE)
-    extra = np.where(slower, pace[:, _REPEATED_TIME] / twice, 0)
+    slowest = 1 + np.where(slower, repeated / thrice / step, 0)
     # A missing value breaks two repeats, and the first two values of a record have none.
-    slow_values = np.where(slower, np.minimum((twice + 2) / persistence**2, n), 0)
+    slow = np.where(slower, np.minimum((twice + 2) / persistence**2, gaps + 1), 0)
     # Where nearly all are slow, what is left is the noise of that estimate.
-    slow_values = np.where(slow_values > 0.9 * n, n, slow_values)
-    mean = 1 + extra * slow_values / total
-    return Steps(mean, 1 + extra / step, np.maximum(1 + pace[:, _SHORT_TIME] / total, mean))
+    mean = 1 + (slowest - 1) * np.where(slow > 0.98 * n, 1, slow / np.maximum(n, 1))
+    alone = (gaps > 0.9 * n) & (gaps >= _LEAST_REPEATS)
+    on_lattice = alone & (divisor > 1) & (mean < _LONG * divisor)
+    mean, slowest = (np.where(on_lattice, divisor, x) for x in (mean, slowest))
+    # If a share p of the steps have a value, p / (2 - p) of the gaps equal the one before.
+    filled = np.where(alone, 2 * (twice + 1) / (gaps + twice + 1), 1)
+    return Steps(mean, slowest, np.maximum(1 + short / total, mean / np.minimum(filled, 1)))

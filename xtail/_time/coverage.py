@@ -17,7 +17,7 @@ class Coverage:
     every step for a year or more. `span_years` is the length of a list of events. `gappy_years` is
     what that would be as a regular record with holes, and NaN where that is the reading. A
     `gapless` axis has nearly every step, and one that `repeats` has several rows on many stamps.
-    `most_years` bounds the years under any reading.
+    An `uneven` one is regular but changes its step. `most_years` bounds the years under any reading.
     Where there are events, `slots[starts[i] : stops[i]]` are the days of the year of axis i.
     """
 
@@ -30,15 +30,17 @@ class Coverage:
     gappy_years: Array
     gapless: Array
     repeats: Array
+    uneven: Array
     most_years: Array
     slots: Array | None
     starts: Array
     stops: Array
+    members: int = 1
 
     def take(self, cells: Array | slice) -> "Coverage":
         if self.regular.size == 1:
             return self
-        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots"}
+        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots", "members"}
         return replace(self, **{name: getattr(self, name)[cells] for name in names})
 
     @property
@@ -74,10 +76,22 @@ class Coverage:
             valid[masked] = (seasons[masked] * season).sum(axis=1) / in_season
         return np.where(self.regular, observed, self.span_years * valid), own
 
+    def of_forecasts(self) -> "Coverage":
+        """Return the reading of valid times: between two forecasts nothing was observed."""
+        known = ~np.isnan(self.step_days)
+        return replace(
+            self,
+            regular=known,
+            gappy_years=self.gappy_years * np.nan,
+            gapless=known & ~self.uneven,
+            slots=None,
+        )
+
     def repeated(self, members: int) -> "Coverage":
         """Return the reading of several members on this one axis."""
         return replace(
             self,
+            members=members,
             span_years=self.span_years * members,
             gappy_years=self.gappy_years * members,
             most_years=self.most_years * members,
@@ -102,13 +116,21 @@ class Coverage:
             gappy_years=np.where(regular, np.nan, gappy),
             gapless=total(~self.gapless) == 0,
             repeats=total(self.repeats) > 0,
+            uneven=total(self.uneven) > 0,
+            members=int(np.bincount(location).max()),
             most_years=np.bincount(location, self.most_years),
             starts=self.starts[np.diff(location, prepend=-1) > 0],
             stops=self.stops[np.diff(location, append=location[-1] + 1) > 0],
         )
 
     def doubt(self) -> str | None:
-        """Warn where a list of events could as well be a record with gaps."""
+        """Warn where the years could as well be read in another way."""
+        if not self.dated and self.members > 1 and (self.most_years < 2.9 * self.members).all():
+            return (
+                f"The {self.members} members each last under a year, and have no dates: years adds "
+                "up their lengths. If each stands for a year's season, pass "
+                f"years={self.members}, or give their starts as dates."
+            )
         apart = np.flatnonzero(np.abs(self.span_years - self.gappy_years) > 0.1 * self.gappy_years)
         if not apart.size:
             return None
@@ -116,8 +138,10 @@ class Coverage:
         where = f" at {apart.size} of {self.regular.size} locations" * (self.regular.size > 1)
         subject = "the first" if apart.size > 1 else "it"
         several = " If it holds several stations, name them with by=; pool members with dim=."
+        merged = " If it joins records with stamps of their own, fit each alone, after .dropna()."
         return (
             f"The time axis has irregular or repeated stamps or many absent rows{where}: {subject} "
             f"is read as a list of events over {span:.4g} years. As a record with gaps it would "
-            f"hold {gappy:.4g}. Pass years= to say which is true.{several if gappy > span else ''}"
+            f"hold {gappy:.4g}. Pass years= to say which is "
+            f"true.{several if self.repeats[apart[0]] else merged}"
         )

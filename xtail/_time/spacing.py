@@ -17,6 +17,10 @@ _SAMPLED_GAPS = 63
 # A regular record may have this share of odd stamps, and as many gaps whatever their length.
 _FEW = 0.02
 _MANY_GAPS = 8
+# Rows that fill less of their span than this are bursts, and no record with holes.
+_FILLED = 0.4
+# So many equal gaps in a row are the step of an instrument.
+_RUN = 8
 _BY_CHANCE = np.log(1e-3)
 
 
@@ -60,7 +64,7 @@ def _read(clock: Clock, offsets: Array) -> dict[str, Array]:
     step = snap_to_months(step, clock.calendar, even)
     days = (clock.ticks[stops - 1].astype(float) - clock.ticks[starts]) / clock.per_day
     regular = odd <= _FEW * rows
-    span, gappy = np.full((2, rows.size), np.nan)
+    (span, gappy), uneven = np.full((2, rows.size), np.nan), np.zeros(rows.size, bool)
     # With under a tenth of its rows absent, an axis is regular wherever they were.
     doubtful = ~np.isnan(step) & (~regular | (days > (1.1 * rows - 1) * step))
     # A handful of events may lie roughly a step apart by chance.
@@ -72,6 +76,11 @@ def _read(clock: Clock, offsets: Array) -> dict[str, Array]:
         )
         apart = np.abs(span[some] - gappy[some]) > 0.1 * gappy[some]
         regular[some] &= ~events & ~(stepless[some] & apart)
+        finest, slowest, mean = _runs_of_steps(clock, starts[some], stops[some])
+        filled = gappy[some] * mean / step[some] >= _FILLED * span[some]
+        uneven[some] = (slowest > (1 + _TOLERANCE) * finest) & filled
+        step[some] = np.where(uneven[some], finest, step[some])
+        regular |= uneven
     unbroken = complete & (rows * step >= clock.calendar.year_days - 1)
     year, exact = clock.calendar.year_days, regular & (longest % np.maximum(shortest, 1) == 0)
     for axis in np.flatnonzero((days > 0.9 * year * (rows - 1)) & (rows >= 8) & ~exact):
@@ -86,6 +95,7 @@ def _read(clock: Clock, offsets: Array) -> dict[str, Array]:
         "gappy_years": np.where(regular, np.nan, gappy),
         "gapless": ~(days > 1.02 * rows * step),
         "repeats": repeated > _FEW * rows,
+        "uneven": uneven,
         "most_years": days / year + 2,
     }
 
@@ -113,8 +123,15 @@ def _both_readings(
     span = _span_years(clock, starts, stops, counts, step, days, gaps)
     scattered = (gaps.scattered >= np.maximum(_FEW * rows, _MANY_GAPS)) & (gaps.absent > 0.1 * rows)
     # Such as floods logged every 15 minutes, with nothing in between.
-    bursts = (gaps.every >= _MANY_GAPS) & (gappy < 0.4 * span)
+    bursts = (gaps.every >= _MANY_GAPS) & (gappy < _FILLED * span)
     return span, gappy, scattered | bursts
+
+
+def _runs_of_steps(clock: Clock, starts: Array, stops: Array) -> Array:
+    """Return the finest, slowest and mean step in days, or NaN unless nearly all gaps keep one."""
+    found = np.full((3, starts.size), np.nan)
+    _follow_runs(clock.ticks, starts, stops, found)
+    return found / clock.per_day
 
 
 def _usual_gap(ticks: Array, offsets: Array) -> Array:
@@ -172,6 +189,23 @@ def _count_steps(ticks: Array, offsets: Array, step: Array, found: Array) -> Non
             shortest, longest = min(shortest, gap), max(longest, gap)
         found[0, axis], found[1, axis], found[2, axis] = count, total, shortest
         found[3, axis], found[4, axis], found[5, axis] = longest, odd, repeated
+
+
+@kernel
+def _follow_runs(ticks: Array, starts: Array, stops: Array, found: Array) -> None:
+    for axis in range(starts.size):
+        finest, slowest, step, last, total = np.inf, 0.0, 0.0, 0.0, 0.0
+        run = kept = 0
+        for row in range(starts[axis] + 1, stops[axis]):
+            gap = float(ticks[row] - ticks[row - 1])
+            run = run + 1 if abs(gap - last) < 0.12 * gap else 1
+            if run == _RUN:
+                step, finest, slowest = gap, min(finest, gap), max(slowest, gap)
+            if abs(gap - step) < 0.12 * gap:
+                kept, total = kept + 1, total + gap
+            last = gap
+        if kept > 0.85 * (stops[axis] - starts[axis]):
+            found[0, axis], found[1, axis], found[2, axis] = finest, slowest, total / kept
 
 
 @kernel

@@ -7,9 +7,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._time.clock import Clock
-
-# The share of repeated stamps from which duplicates distort a tail.
-_MANY_REPEATS = 0.01
+from xtail._time.coverage import Coverage
 
 
 def check_stamps(clock: Clock, name: Hashable) -> None:
@@ -38,28 +36,46 @@ def describe_non_time(name: Hashable, stamps: Any) -> str:
 
 
 def describe_duplicates(
-    ticks: Array, borders: Array, values_at: Callable[[Array], Array] | None
+    ticks: Array, coverage: Coverage, values_at: Callable[[Array], Array] | None
 ) -> list[str]:
-    """Return a line if rows occur twice in the sorted axes that begin at `borders`.
+    """Return a line if rows occur twice in the sorted axes of a record.
 
-    `values_at` gives some rows of the data, where that is cheap. Equal values tell duplicates from
-    events that share a date.
+    `values_at` gives some rows of the data, where that is cheap.
     """
-    again = np.setdiff1d(np.flatnonzero(ticks[1:] == ticks[:-1]) + 1, borders, assume_unique=True)
-    if again.size < _MANY_REPEATS * ticks.size:
+    again = np.flatnonzero(ticks[1:] == ticks[:-1]) + 1
+    axis = np.searchsorted(coverage.starts, again, "right") - 1
+    again = again[coverage.repeats[axis] & (again != coverage.starts[axis])]
+    if not again.size:
         return []
-    if values_at is None and again.size > 0.55 * ticks.size:
-        return []  # more than two rows a stamp are events
-    if values_at is not None:
-        some = again[:: max(again.size // 500, 1)]
-        first, second = values_at(some - 1), values_at(some)
-        # Two gauges are often dry, or missing, on the same day.
-        telling = ((first != 0) | (second != 0)) & (first == first) & (second == second)
-        if (first == second)[telling].sum() <= 0.9 * telling.sum():
-            return []
+    if values_at is not None and _repeat_their_values(again, values_at):
+        how = "are"
+    elif _repeat_in_stretches(ticks, whole=values_at is None):
+        how = "may be"
+    else:
+        return []
     return [
-        f"{again.size:,} of {ticks.size:,} rows {'are' if values_at else 'may be'} duplicates, "
+        f"{again.size:,} of {ticks.size:,} rows {how} duplicates, "
         "with the stamp of the row before, as where files overlap. They count twice, which "
         "distorts the levels whatever years= says. Drop them with .drop_duplicates(...), or "
         "data[~data.index.duplicated()]."
     ]
+
+
+def _repeat_their_values(again: Array, values_at: Callable[[Array], Array]) -> bool:
+    some = again[:: max(again.size // 500, 1)]
+    first, second = values_at(some - 1), values_at(some)
+    # Two gauges are often dry, or missing, on the same day.
+    telling = ((first != 0) | (second != 0)) & (first == first) & (second == second)
+    return bool(np.isclose(first, second, 1e-6, 0)[telling].sum() > 0.9 * telling.sum())
+
+
+def _repeat_in_stretches(ticks: Array, whole: bool) -> bool:
+    """Tell whether stamp after stamp has as many rows, which events that share a date have not.
+
+    Where all do, and the values differ, they are several stations. `whole` says if that counts.
+    """
+    firsts = np.flatnonzero(np.r_[True, ticks[1:] != ticks[:-1]])
+    rows = np.diff(firsts, append=ticks.size)
+    repeated = rows[1:] > 1
+    steady = (rows[1:] == rows[:-1])[repeated].sum() > max(0.9 * repeated.sum(), 8)
+    return bool(steady and (whole or repeated.mean() < 0.9))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from xtail._common.arrays import Array
 from xtail._time.clock import Clock
+from xtail._time.seasons import OFF_SEASON_DAYS, seasonal_years
 
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)
 TIME_GROUPS = ("season", "month", "year")
@@ -67,7 +68,7 @@ def time_group(key: Any, time_name: Hashable) -> str | None:
     return part if owner in ("time", time_name) and part in TIME_GROUPS else None
 
 
-def read_strata(keys: Mapping[str, Array | None], clock: Clock | None, without_time: str) -> Strata:
+def read_strata(keys: Mapping[str, Any], clock: Clock | None, without_time: str) -> Strata:
     """Return the groups that occur. A key has a label for each row, or is one of `TIME_GROUPS`."""
     strata = Strata()
     if {"season", "month"} <= {name for name, given in keys.items() if given is None}:
@@ -77,9 +78,10 @@ def read_strata(keys: Mapping[str, Array | None], clock: Clock | None, without_t
             codes, labels, slots = _by_time(name, clock, without_time)
         else:
             codes, labels = pd.factorize(given, sort=True)
-            slots = np.ones((len(labels), 366), bool)
+            labels = np.asarray(labels)
             if not len(labels):
                 raise ValueError(f"by={name!r} has no label on any row: there is nothing to fit")
+            slots = _own_seasons(codes, len(labels), clock)
         if strata.codes is not None:
             codes = np.where(
                 (codes < 0) | (strata.codes < 0), -1, strata.codes * len(labels) + codes
@@ -88,9 +90,36 @@ def read_strata(keys: Mapping[str, Array | None], clock: Clock | None, without_t
             {**strata.dims, name: labels},
             codes.astype(np.int32),
             (strata.slots[:, None] & slots).reshape(-1, 366),
-            strata.first_month or ({"season": 12, "month": 1}.get(name) if given is None else None),
+            strata.first_month or _first_month(slots, clock),
         )
     return strata
+
+
+def _own_seasons(codes: Array, count: int, clock: Clock | None) -> Array:
+    """Return the days of the year of each group, such as a monsoon. An era has them all."""
+    if clock is None or not clock.dated:
+        return np.ones((count, 366), bool)
+    # By whole days, whatever the step, and with the whole record as a first group.
+    days = np.unique(clock.wall // int(clock.per_day), return_index=True)[1]
+    slots, step = clock.slots[days].astype(np.int64), 1.0
+    if days.size > 1:
+        step = float(np.quantile(np.diff(clock.wall[days] // int(clock.per_day)), 0.5))
+    counts = np.bincount((codes[days] + 1) * 366 + slots, minlength=(count + 1) * 366)
+    counts = counts.reshape(-1, 366)
+    counts[0] = counts.sum(axis=0)
+    season = seasonal_years(counts, step, clock.calendar)[1]
+    narrower = (season[0] & ~season[1:]).sum(axis=1) >= OFF_SEASON_DAYS
+    return season[1:] | ~narrower[:, None]
+
+
+def _first_month(slots: Array, clock: Clock | None) -> int | None:
+    """Return the month from which a year cuts the fewest of some seasons in two."""
+    if clock is None or slots.all():
+        return None
+    months = np.array([1, *range(12, 1, -1)])
+    starts = np.searchsorted(clock.calendar.month, months - 1)
+    ends = np.where(starts > 0, starts, np.flatnonzero(clock.calendar.weight)[-1] + 1) - 1
+    return int(months[(slots[:, starts] & slots[:, ends]).sum(axis=0).argmin()])
 
 
 def _by_time(part: str, clock: Clock | None, without_time: str) -> tuple[Array, Array, Array]:

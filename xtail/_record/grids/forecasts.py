@@ -1,8 +1,7 @@
 """Forecast archives: start dates by lead times, laid along their valid time."""
 
-import re
 from collections.abc import Hashable
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,52 +9,38 @@ import xarray as xr
 from xtail._common.arrays import Array
 from xtail._time.clock import Clock, holds_dates
 from xtail._time.coverage import Coverage
+from xtail._time.leads import Lead, as_lead, describe_overlap, most_at_once
 from xtail._time.spacing import read_coverage
 from xtail._time.timeline import Timeline
 
-_LEAD_NAMES = re.compile(
-    r"L|step|lead([ _]?(time|month|day|hour))?s?|forecast_?(period|month|hour)", re.I
-)
-_UNITS = {
-    "second": "s",
-    "minute": "m",
-    "hour": "h",
-    "day": "D",
-    "week": "W",
-    "month": "M",
-    "year": "Y",
-}
-_SHORT_UNITS = {"s": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day"}
 _VALID = "valid_time"
 
 
-def _unit(coordinate: xr.DataArray) -> str | None:
-    name = str(coordinate.attrs.get("units", "")).strip().lower()
-    return _UNITS.get(_SHORT_UNITS.get(name, name.removesuffix("s")))
+class Forecasts(NamedTuple):
+    """An archive along one time, which is the last of `dims`.
+
+    Forecasts that overlap are dealt into lanes, in each of which none do. The lanes lie end to
+    end, and `lanes` gives that of each row.
+    """
+
+    data: xr.DataArray
+    dims: list[Hashable]
+    lanes: Array
+
+    def read(self, clock: Clock, members: int) -> tuple[Timeline, Coverage, list[str]]:
+        """Read the axis. Its lanes count as members."""
+        count = int(self.lanes[-1]) + 1
+        distinct = clock.take(np.unique(clock.ticks, return_index=True)[1])
+        coverage = read_coverage(distinct, np.array([0, distinct.ticks.size]))
+        coverage = coverage.of_forecasts().repeated(members * count)
+        if count == 1:
+            return Timeline(clock, members), coverage, []
+        return Timeline(clock, members * count, self.lanes), coverage, [describe_overlap(count)]
 
 
-def is_lead(coordinate: xr.DataArray) -> bool:
-    """Tell whether a dimension holds lead times, be it without a unit."""
-    named = _LEAD_NAMES.fullmatch(str(coordinate.name))
-    return coordinate.dtype.kind == "m" or bool(_unit(coordinate) or named)
-
-
-def _valid_times(starts: Array, lead: xr.DataArray) -> Array | None:
-    """Return the (start, lead) matrix of times, or None if the lead has no unit."""
-    leads, unit = lead.values, _unit(lead)
-    if unit in ("M", "Y") and leads.dtype.kind in "iuf":
-        months = np.floor(leads * (12 if unit == "Y" else 1)).astype(int).tolist()
-        if hasattr(starts[0], "calendar"):
-            index = xr.CFTimeIndex(starts).shift(0, "MS")
-            return np.stack([np.asarray(index.shift(x, "MS")) for x in months], axis=1)
-        return (starts.astype("M8[M]")[:, None] + np.array(months, "m8[M]")).astype("M8[s]")
-    if leads.dtype.kind != "m":
-        if unit is None or leads.dtype.kind not in "iuf":
-            return None
-        leads = np.round(leads * (np.timedelta64(1, unit) / np.timedelta64(1, "s"))).astype("m8[s]")  # type: ignore[call-overload]
-    return starts[:, None] + (
-        leads.astype("m8[us]").astype(object) if starts.dtype == object else leads
-    )
+def lead_of(coordinate: xr.DataArray) -> Lead | None:
+    """Return the lead times of a dimension, if it holds them."""
+    return as_lead(coordinate.name, coordinate.variable, coordinate.attrs)
 
 
 def _find(
@@ -63,32 +48,31 @@ def _find(
 ) -> tuple[tuple[Hashable, ...], Array] | None:
     """Return the dimensions of the starts and the leads, and the valid times along them."""
     if time is not None and data[time].ndim > 1:
-        # The starts go first; the leads are the dimension along which time advances least.
+        # The leads go last: they are the dimension along which time takes its shortest steps.
         values = data[time].values
-        spans = [np.max(np.abs(values.take(-1, i) - values.take(0, i))) for i in range(values.ndim)]
-        order = sorted(range(values.ndim), key=spans.__getitem__, reverse=True)
+        strides = [
+            np.max(np.abs(np.diff(values, axis=i)), initial=values.flat[0] - values.flat[0])
+            for i in range(values.ndim)
+        ]
+        order = sorted(range(values.ndim), key=strides.__getitem__, reverse=True)
+        order.sort(key=lambda i: lead_of(data[data[time].dims[i]]) is not None)
         return tuple(data[time].dims[i] for i in order), values.transpose(order)
-    leads = [dim for dim in dims[:-1] if is_lead(data[dim])]
+    leads = {dim: lead for dim in dims[:-1] if (lead := lead_of(data[dim]))}
     dated = [x for x in data.coords.values() if x.dims == (dims[-1],) and holds_dates(x.to_index())]
     dated.sort(key=lambda x: x.name not in (time, dims[-1]))
-    if len(leads) != 1 or not dated:
+    if len(leads) != 1 or not dated or not (one := leads.popitem())[1].known:
         return None
-    valid = _valid_times(dated[0].values, data[leads[0]])
-    return None if valid is None else ((dims[-1], leads[0]), valid)
+    return (dims[-1], one[0]), one[1].after(dated[0].values[:, None])
 
 
-def as_one_time_axis(
+def as_forecasts(
     data: xr.DataArray, dims: list[Hashable], time: Hashable | None
-) -> tuple[xr.DataArray, list[Hashable], Hashable | None, Array | None]:
-    """Return the data along one time, its sample's dimensions, and the name of that time.
-
-    Forecasts that overlap are dealt into lanes, in each of which none do. The lanes lie end to
-    end, and the last value gives the lane of each row.
-    """
+) -> Forecasts | None:
+    """Return the data along its valid time, if two of the sample's dimensions make up that."""
     if (found := _find(data, dims, time)) is None:
-        return data, dims, time, None
+        return None
     pair, valid = found
-    valid = valid.reshape(len(valid), -1)
+    valid = valid.reshape(-1, valid.shape[-1])
     name = next(x for x in ("time", _VALID, f"_{_VALID}") if x in pair or x not in data.coords)
     by_start = {
         key: (name, x.variable.set_dims({dim: data.sizes[dim] for dim in pair}).values.ravel())
@@ -108,31 +92,11 @@ def as_one_time_axis(
         data.attrs,
     )
     flat.encoding = data.encoding
-    dims = [*(dim for dim in dims if dim not in pair), name]
     first, last = valid.min(axis=1), valid.max(axis=1)
-    by_first = np.argsort(first, kind="stable")
-    overlap = int(
-        (np.searchsorted(first[by_first], last[by_first], "right") - np.arange(len(valid))).max()
-    )
-    if overlap == 1:
-        return flat, dims, name, None
-    lanes = np.repeat(np.argsort(by_first) % overlap, valid.shape[1])
+    turns = np.argsort(np.argsort(first, kind="stable"))
+    lanes = np.repeat(turns % max(most_at_once(first, last), 1), valid.shape[1])
     order = np.argsort(valid.ravel(), kind="stable")
     order = order[np.argsort(lanes[order], kind="stable")]
-    return flat.isel({name: order}), dims, name, lanes[order]
-
-
-def overlapping_forecasts(
-    clock: Clock, lanes: Array, members: int
-) -> tuple[Timeline, Coverage, list[str]]:
-    """Read an axis whose lanes count as members, and say so."""
-    count = int(lanes[-1]) + 1
-    distinct = clock.take(np.unique(clock.ticks, return_index=True)[1])
-    coverage = read_coverage(distinct, np.array([0, distinct.ticks.size]))
-    coverage = replace(coverage.repeated(members * count), gapless=np.zeros(1, bool))
-    note = (
-        f"The forecasts overlap: up to {count} share a valid time. Each counts as weather of its "
-        "own, so years adds them up and the intervals are too narrow if they are alike. To count "
-        "each time once, select leads that do not overlap."
-    )
-    return Timeline(clock, members * count, lanes), coverage, [note]
+    if (np.diff(order) != 1).any():
+        flat = flat.isel({name: order})
+    return Forecasts(flat, [*(dim for dim in dims if dim not in pair), name], lanes[order])

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._common.arrays import Array
 from xtail._record.grids.decoding import as_numbers, holds_numbers
-from xtail._record.grids.forecasts import as_one_time_axis, is_lead, overlapping_forecasts
+from xtail._record.grids.forecasts import as_forecasts, lead_of
 from xtail._record.names import as_list, unknown_name
 from xtail._record.places import GridPlaces
 from xtail._record.record import Dense, Record, Unread
 from xtail._time.clock import Clock, holds_dates, read_clock
+from xtail._time.leads import without_unit
 from xtail._time.spacing import read_coverage
 from xtail._time.stamps import check_stamps, describe_duplicates, describe_non_time
 from xtail._time.strata import read_strata, time_group
@@ -77,7 +77,13 @@ def sample_dims(data: xr.DataArray | xr.Dataset, options: Mapping[str, Any]) -> 
         if dim not in data.dims:
             raise unknown_name("dim", dim, data.dims, "dimension")
     if (time := options.get("time")) is not None and data[time].ndim > 1:
-        dims += [dim for dim in data[time].dims if dim not in dims]
+        if 0 < len(apart := [dim for dim in data[time].dims if dim not in dims]) < data[time].ndim:
+            raise ValueError(
+                f"time={time!r} also varies along {apart}, which dim= leaves out. Add that to "
+                "dim= to pool it. To keep it apart, give dates along one dimension, or convert "
+                "with .to_dataframe() and use by="
+            )
+        dims += apart
     if dims:
         lasting = {dim for dim in dims if data[dim].dtype.kind == "m"}
         return sorted(dims, key=lambda dim: (dim in dated, dim == "time", dim in lasting))
@@ -118,9 +124,8 @@ def _read_time(
     """Return the labels along the last of `dims`, and their clock or else why there is none."""
     stamps = data[time].to_index() if time in data.dims else _labels(data[time])
     for dim in dims[:-1]:
-        if is_lead(data[dim]) or (dim in data.coords and _is_dated(data[dim])):
-            why = f"both {dim!r} and {dims[-1]!r} measure time, in a way that gives no valid time"
-            return stamps, None, f"{why} (a lead time needs units, such as 'days')"
+        if lead_of(data[dim]) or (dim in data.coords and _is_dated(data[dim])):
+            return stamps, None, without_unit(dim, dims[-1])
     if clock := read_clock(stamps):
         check_stamps(clock, time)
         return stamps, clock, ""
@@ -136,13 +141,13 @@ def _labels(coordinate: xr.DataArray) -> pd.Index:
     return pd.Index(coordinate.values, dtype=object if coordinate.dtype == object else None)
 
 
-def _groups(data: xr.DataArray, by: Any, time: Hashable, dim: Hashable) -> dict[str, Array | None]:
-    keys: dict[str, Array | None] = {}
+def _groups(data: xr.DataArray, by: Any, time: Hashable, dim: Hashable) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
     for key in as_list(by):
         if part := time_group(key, time):
             keys[part] = None
         elif key in data.coords and data[key].dims == (dim,) and key != dim:
-            keys[str(key)] = np.asarray(data[key].values)
+            keys[str(key)] = _labels(data[key])
         else:
             along = [name for name, x in data.coords.items() if x.dims == (dim,) and name != dim]
             raise ValueError(
@@ -173,15 +178,16 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
     dims, time = sample_dims(data, options), options.get("time")
     if not data.size:
         raise ValueError(f"The data is empty: its sizes are {dict(data.sizes)}")
-    data, dims, time, lanes = as_one_time_axis(as_numbers(data), dims, time)
-    data, dims = _unstacked(data, dims, time)
-    time = _dated_dims(data, time).get(dims[-1], dims[-1])
+    data, dims = _unstacked(as_numbers(data), dims, time)
+    if forecasts := as_forecasts(data, dims, time):
+        data, dims = forecasts.data, forecasts.dims
+    time = dims[-1] if forecasts else _dated_dims(data, time).get(dims[-1], dims[-1])
     stamps, clock, without_time = _read_time(data, dims, time)
     rows: Any = slice(None)
     timeline, coverage, notes = None, None, list[str]()
     members = int(np.prod([data.sizes[dim] for dim in dims[:-1]]))
-    if clock and lanes is not None:
-        timeline, coverage, notes = overlapping_forecasts(clock, lanes, members)
+    if clock and forecasts:
+        timeline, coverage, notes = forecasts.read(clock, members)
     elif clock:
         rows, clock = _in_order(clock)
         coverage = read_coverage(clock, np.array([0, clock.ticks.size])).repeated(members)
@@ -190,14 +196,14 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
     read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows})
     in_file = data.chunks is None and not isinstance(data.variable._data, np.ndarray)
     array = Unread(tuple(data.sizes[dim] for dim in (*dims, *sizes)), read) if in_file else read()
-    if clock and coverage and not coverage.regular.all():
+    if clock and coverage and coverage.repeats.any():
         at_hand = partial(array.take, axis=len(dims) - 1) if isinstance(array, np.ndarray) else None
-        notes += describe_duplicates(clock.ticks, coverage.starts, at_hand)
+        notes += describe_duplicates(clock.ticks, coverage, at_hand)
     along_sample = [name for name, c in data.coords.items() if set(c.dims) & set(dims)]
     places = GridPlaces(sizes, data.drop_vars(along_sample).coords)
     # Peaks across stations are labelled by station.
     across = not clock and (options.get("dim") is not None or "time" in places.names)
-    groups = _groups(data, options.get("by"), time, dims[-1])
+    groups = _groups(data, options.get("by"), options.get("time") or time, dims[-1])
     groups = {name: x if x is None else x[rows] for name, x in groups.items()}
     record = Record(
         data=Dense(array, len(dims)),

@@ -12,6 +12,7 @@ from xtail._common.arrays import Array
 from xtail._record.places import TablePlaces
 from xtail._record.record import Dense, Ragged, Record
 from xtail._record.tables.columns import read_matrix, read_numbers
+from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.grouping import Groups, group_rows
 from xtail._record.tables.roles import Roles, assign_roles
 from xtail._time.clock import Clock, read_clock
@@ -20,6 +21,9 @@ from xtail._time.stamps import check_stamps, describe_duplicates
 from xtail._time.strata import read_strata
 from xtail._time.timeline import Timeline
 
+# Too few to show whether they are regular.
+_FEW_ROWS = 20
+
 
 def read_table(
     data: pd.Series | pd.DataFrame, options: Mapping[str, Any]
@@ -27,8 +31,8 @@ def read_table(
     """Return the record of a table, with each location's rows in the order of time."""
     if not len(data):
         raise ValueError(f"The {type(data).__name__} is empty: there is nothing to fit")
-    roles = assign_roles(data, options)
-    clock = read_clock(roles.time) if roles.along_time else None
+    roles = along_valid_time(assign_roles(data, options))
+    clock = read_clock(roles.time) if roles.along_time and roles.timed else None
     if clock:
         missing = clock.missing()
         if missing is not None and roles.values[missing].isna().all(axis=None):
@@ -37,6 +41,8 @@ def read_table(
         check_stamps(clock, roles.time.name)
     read = _read_long if roles.keys or roles.members else _read_wide
     record, places = read(roles, clock)
+    if roles.forecasts and record.coverage:
+        record = replace(record, coverage=record.coverage.of_forecasts())
     clock = record.timeline.clock if record.timeline else None
     return replace(
         record,
@@ -49,14 +55,12 @@ def read_table(
 
 def _duplicates(record: Record) -> list[str]:
     data, coverage = record.data, record.coverage
-    if record.timeline is None or coverage is None or coverage.regular.all():
+    if record.timeline is None or coverage is None or not coverage.repeats.any():
         return []
     ticks = record.timeline.clock.ticks
     if isinstance(data, Ragged):
-        return describe_duplicates(ticks, data.offsets, data.columns[0].take)
-    return describe_duplicates(
-        ticks, coverage.starts, partial(data.array.take, axis=data.sample_ndim - 1)
-    )
+        return describe_duplicates(ticks, coverage, data.columns[0].take)
+    return describe_duplicates(ticks, coverage, partial(data.array.take, axis=data.sample_ndim - 1))
 
 
 def _read_wide(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
@@ -72,11 +76,29 @@ def _read_wide(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
             matrix, stamps, clock = matrix[order], stamps[order], clock.take(order)
         timeline = Timeline(clock, members)
         coverage = read_coverage(clock, np.array([0, len(matrix)])).repeated(members)
+        if not coverage.regular.all() and members == 1 and (own := _apart(matrix, stamps, clock)):
+            return own, TablePlaces([roles.column_axis, None])
     if roles.along_columns:
         labels = [columns, ("time", stamps)]
         return Record(Dense(matrix.T, 2), labels, timeline, coverage), TablePlaces([])
     record = Record(Dense(matrix, 1), [("time", stamps)], timeline, coverage)
     return record, TablePlaces([roles.column_axis])
+
+
+def _apart(matrix: Array, stamps: pd.Index, clock: Clock) -> Record | None:
+    """Read columns that were joined on stamps of their own, if each is regular on those."""
+    there = ~np.isnan(matrix.T)
+    counts = there.sum(axis=1)
+    if matrix.shape[1] == 1 or there.all() or counts.max() <= _FEW_ROWS:
+        return None
+    # An empty column keeps one row, to be a location still.
+    there[counts == 0, 0] = True
+    rows, offsets = np.nonzero(there)[1], np.r_[0, np.cumsum(np.maximum(counts, 1))]
+    clock = clock.take(rows)
+    if not (coverage := read_coverage(clock, offsets)).regular[counts > _FEW_ROWS].all():
+        return None
+    data = Ragged([matrix.T[there]], offsets)
+    return Record(data, [("time", stamps[rows])], Timeline(clock), coverage)
 
 
 @dataclass(frozen=True)

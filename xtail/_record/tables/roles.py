@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from xtail._record.names import as_list, unknown_name
@@ -14,7 +15,8 @@ from xtail._time.stamps import describe_non_time
 from xtail._time.strata import TIME_GROUPS, time_group
 
 _NAMED_LIKE_TIME = re.compile(r"date|time|year", re.IGNORECASE)
-_PART_OF_A_DATE = re.compile(r"(year|month|week|day|hour|quarter|season)s?|mon|doy", re.IGNORECASE)
+_PART_OF_A_DATE = re.compile(r"(month|week|day|hour|quarter|season)s?|mon|doy", re.IGNORECASE)
+_PARTS = (12, 24, 52, 53, 360, 365, 366)
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Roles:
 
     In a `wide` table each column of `values` is a location, unless the sample lies `along_columns`.
     `keys` tell further locations apart, and `members` are pooled within each. `time` holds the
-    dates, or else the labels of the rows.
+    dates, or else the labels of the rows; unless `timed`, even dates give no time.
     """
 
     values: pd.DataFrame
@@ -36,6 +38,8 @@ class Roles:
     along_columns: bool
     without_time: str
     notes: list[str]
+    timed: bool = True
+    forecasts: bool = False
 
     @property
     def column_axis(self) -> pd.Index | None:
@@ -74,7 +78,7 @@ def assign_roles(data: pd.Series | pd.DataFrame, options: Mapping[str, Any]) -> 
         # Index levels that hold no part of the sample tell the locations apart.
         implied = [name for name in levels if name not in (time_name, *dims, *by)]
         by += implied
-        if not dated and not dims and any(_PART_OF_A_DATE.fullmatch(str(x)) for x in implied):
+        if not dated and not dims and implied and _may_be_dates(frame.index):
             notes.append(
                 f"Each label of {implied} is fitted apart. If they are parts of a date, make one "
                 f"record of them with dim={list(levels)}, or say that they are groups with by=."
@@ -103,6 +107,16 @@ def assign_roles(data: pd.Series | pd.DataFrame, options: Mapping[str, Any]) -> 
         without_time=without_time,
         notes=notes,
     )
+
+
+def _may_be_dates(index: Any) -> bool:
+    """Tell whether a level of an index counts the parts of a year or a day, by name or by number."""
+    for name, labels in zip(index.names, index.levels, strict=True):
+        whole = labels.dtype.kind in "iu" and labels.size > 0
+        counts = whole and labels.min() in (0, 1) and np.ptp(labels) + 1 == labels.size
+        if _PART_OF_A_DATE.fullmatch(str(name)) or (counts and labels.size in _PARTS):
+            return True
+    return False
 
 
 def _check_one_role_each(**names: list[Hashable]) -> None:
