@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from marks import band, drawn, largest, legend
 from scipy import stats
 
 import xtail
@@ -15,26 +16,6 @@ plt.switch_backend("agg")
 def close_figures():
     yield
     plt.close("all")
-
-
-def drawn(ax, gid):
-    """The x and y of each line of one kind."""
-    return [line.get_xydata().T for line in ax.lines if line.get_gid() == gid]
-
-
-def band(ax, x, series=0):
-    """The lower and upper edge of a band at each x."""
-    corners = np.concatenate([path.vertices for path in ax.collections[series].get_paths()])
-    edges = pd.Series(corners[:, 1]).groupby(corners[:, 0]).agg(["min", "max"])
-    return edges.reindex(np.asarray(x, float)).to_numpy().T
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
-
-
-def largest(series, count):
-    return np.sort(series.to_numpy())[::-1][:count]
 
 
 def test_stability_along_a_path(rain):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from marks import assert_same_lines
 
 import xtail
 
@@ -27,12 +28,6 @@ def close_figures():
 def wide(rain):
     rain = rain["2011":]
     return pd.DataFrame({"b": rain, "a": 3 * rain.to_numpy()[::-1]})
-
-
-def assert_same_lines(ax, other):
-    assert len(ax.lines) == len(other.lines) > 0
-    for line, expected in zip(ax.lines, other.lines, strict=True):
-        np.testing.assert_allclose(line.get_xydata(), expected.get_xydata(), rtol=1e-6)
 
 
 def containers(wide):

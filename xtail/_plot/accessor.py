@@ -1,10 +1,13 @@
 """The `.tail.plot` accessor."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
+import xarray as xr
 
 from xtail._arguments.options import FitOptions, Models, OneOrMore
 from xtail._arguments.trend import Trend
@@ -20,12 +23,15 @@ from xtail._plot.figures import (
     trend,
 )
 from xtail._plot.panel import panels_of
-from xtail._plot.selection import check_count, read_record, split_variables
+from xtail._plot.selection import check_count, split_variables
 from xtail._plot.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# Matplotlib is not thread-safe, and pandas swaps the process's warning filters as it works.
+_ALONE = threading.RLock()
 
 
 class PlotAccessor:
@@ -225,17 +231,8 @@ class PlotAccessor:
                 "kind='depth' draws sums: leave aggregate= out, or use kind='intensity'"
             )
         periods = durations.PERIODS if return_period is None else return_period
-        asked: dict[str, Any] = {"return_period": [periods] if np.isscalar(periods) else periods}
-        studies = []
-        for name, data, own in self._variables({**options, **asked}):
-            if (given := own.get("duration")) is None:
-                given = durations.usual_durations(read_record(data, own)[0])
-            if np.size(given) < 2:
-                raise ValueError(
-                    f"durations() needs two or more, such as duration=['1h', '6h', '24h'], not "
-                    f"duration={given!r}. For one, see return_levels()"
-                )
-            studies.append(Study(data, model, {**own, "duration": given}, name))
+        asked = {"return_period": [periods] if np.isscalar(periods) else periods}
+        studies = self._open(model, {**options, **asked}, complete=durations.with_durations)
         studies[0].require_one_depth("durations")
         return _facets(studies, ax, durations.draw, kind, within="duration")
 
@@ -326,11 +323,23 @@ class PlotAccessor:
     def _variables(self, options: Any) -> list[tuple[str, Any, Any]]:
         canvas.pyplot()
         options = {key: list(x) if isinstance(x, Iterator) else x for key, x in options.items()}
-        return split_variables(self._data, options)
+        # Reading lazy data may need the very threads that wait for the lock.
+        with nullcontext() if isinstance(self._data, xr.DataArray | xr.Dataset) else _ALONE:
+            return split_variables(self._data, options)
 
-    def _open(self, model: Models, options: Any, with_threshold: str = "") -> list[Study]:
+    def _open(
+        self,
+        model: Models,
+        options: Any,
+        with_threshold: str = "",
+        complete: Callable[[Any, Any], Any] = lambda _, x: x,
+    ) -> list[Study]:
         """Return a study of each variable, unless there are too many locations to draw."""
-        studies = [Study(data, model, own, name) for name, data, own in self._variables(options)]
+        variables = self._variables(options)
+        with _ALONE:
+            studies = [
+                Study(data, model, complete(data, own), name) for name, data, own in variables
+            ]
         for study in studies if with_threshold else ():
             study.require_threshold(with_threshold)
         return studies
@@ -360,18 +369,21 @@ def _draw(
     within: str | None = None,
 ) -> list[Any]:
     """Give the panels of each study their share of the axes."""
-    every = [panels_of(study, within) for study in studies]
-    check_count(count := sum(map(len, every)), studies[0].data)
-    axes: list[Any] = new_axes(count) if ax is None else canvas.given_axes(ax, per_panel * count)
-    start = 0
-    try:
-        for panels in every:
-            stop = start + per_panel * len(panels)
-            draw(axes[start:stop], panels, *details)
-            start = stop
-    except Exception:
-        # A refused call leaves no empty figure behind.
-        if ax is None:
-            canvas.pyplot().close(axes[0].figure)
-        raise
+    with _ALONE:
+        every = [panels_of(study, within) for study in studies]
+        check_count(count := sum(map(len, every)), studies[0].data)
+        axes: list[Any] = (
+            new_axes(count) if ax is None else canvas.given_axes(ax, per_panel * count)
+        )
+        start = 0
+        try:
+            for panels in every:
+                stop = start + per_panel * len(panels)
+                draw(axes[start:stop], panels, *details)
+                start = stop
+        except Exception:
+            # A refused call leaves no empty figure behind.
+            if ax is None:
+                canvas.pyplot().close(axes[0].figure)
+            raise
     return axes

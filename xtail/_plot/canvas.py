@@ -177,7 +177,8 @@ def set_log(axis: Any) -> None:
     def label(value: float, minor: bool) -> str:
         low, high = axis.get_view_interval()
         decades = abs(np.log10(high / low))
-        digits = "" if decades > 3.2 else "25" if decades > 0.8 else "23456789"
+        digits = "" if decades > 3.2 else "25" if decades > 1.5 else "2357"
+        digits = "23456789" if decades < 0.7 else digits
         if minor and f"{value:e}"[0] not in digits:
             return ""
         return f"{value:,.10g}" if 1e-4 <= value < 1e7 else f"{value:.0e}"

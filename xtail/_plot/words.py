@@ -88,5 +88,5 @@ def slope_label(own: Fitted) -> str:
         slopes.append(f"{slope:+.3g} per {'year' if name == 'year' else f'unit of {name}'}")
     what = {"shift": "shift", "scale": "log scale", "rate": "log rate"}[form or ""]
     p, status = own.row["trend_pvalue"], own.row["status"]
-    test = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    test = ("p < 0.001" if p < 0.001 else f"p = {p:.2g}").replace(" ", "\xa0")
     return f"{own.label}: {what} {', '.join(slopes)}; {test}" + f" ({status})" * (status != "ok")

@@ -1,7 +1,7 @@
 """Intensity or depth against duration, with a curve for each return period."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from xtail._common.arrays import Array
 from xtail._plot import canvas, words
 from xtail._plot.panel import Panel
+from xtail._plot.selection import read_record
 from xtail._time.calendars import spell, steps_in
 
 if TYPE_CHECKING:
@@ -26,7 +27,19 @@ _USUAL = (
 _MOST = 7
 
 
-def usual_durations(record: Any) -> list[np.timedelta64]:
+def with_durations(data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with two or more durations."""
+    if (given := options.get("duration")) is None:
+        given = _usual_durations(read_record(data, options)[0])
+    if np.size(given) < 2:
+        raise ValueError(
+            "durations() needs two or more, such as duration=['1h', '6h', '24h'], not "
+            f"duration={given!r}. For one, see return_levels()"
+        )
+    return {**options, "duration": given}
+
+
+def _usual_durations(record: Any) -> list[np.timedelta64]:
     """Return the record's step, and the first few round durations that are multiples of it."""
     steps = np.empty(0) if record.coverage is None else record.coverage.step_days * _DAY
     # Without a step, the verb refuses any duration and says why.
@@ -49,7 +62,7 @@ def _draw_panel(ax: "Axes", panel: Panel, kind: str) -> None:
     unit, unit_name = (_HOUR, "h") if seconds[0] < _DAY else (_DAY, "d")
     x, per_time = seconds / unit, kind == "intensity" and request.aggregate == "sum"
     rows = panel.rows(study.fitted).sort_values("duration", kind="stable")
-    periods = sorted(request.return_period.values, reverse=request.sign > 0)
+    periods = sorted(request.return_period.values, reverse=True)
     variants = list(itertools.product(panel.fits, enumerate(study.states)))
     shown, bounds = list[Array](), list[Array]()
     for (dashes, (own, (place, state))), (colour, period) in itertools.product(
@@ -67,7 +80,8 @@ def _draw_panel(ax: "Axes", panel: Panel, kind: str) -> None:
         name = ", ".join([f"{period:g} years", *which])
         ax.plot(x, y, label=name, gid="estimate", markersize=4, **style)
         shown.append(y)
-        if band and len(variants) == 1:
+        # Many bands would hide one another.
+        if band and len(variants) == 1 and (len(periods) <= len(PERIODS) or not bounds):
             canvas.draw_band(ax, x, band, colour, None if bounds else words.band_label(study))
             bounds += band
     if shown:
@@ -80,7 +94,7 @@ def _draw_panel(ax: "Axes", panel: Panel, kind: str) -> None:
     canvas.set_view(ax, shown, earlier, bounds)
     name = "mean" if request.sign < 0 and not per_time else kind
     name = "predictive " * request.predictive + ("sum" if kind == "depth" else name)
-    units = f"{study.units or 'sum'} / {unit_name}" if per_time else study.units
+    units = _per(study.units, unit_name) if per_time else study.units
     falls = (kind == "intensity") and request.sign > 0
     canvas.finish(
         ax,
@@ -90,6 +104,13 @@ def _draw_panel(ax: "Axes", panel: Panel, kind: str) -> None:
         "upper right" if falls else "upper left",
         heading=_heading(panel, rows),
     )
+
+
+def _per(units: str | None, time: str) -> str:
+    """Return the units of a sum over its duration."""
+    if units is None or units == "1":
+        return f"per {time}"
+    return f"{units}, summed, per {time}" if "-1" in units or "/" in units else f"{units}/{time}"
 
 
 def _heading(panel: Panel, rows: pd.DataFrame) -> str:

@@ -37,6 +37,14 @@ def _mean_excess(top: Array, thresholds: Array) -> tuple[Array, Array, Array]:
     return thresholds, mean + top[:1] - thresholds, error
 
 
+def _usual(top: Array, k: int) -> Array:
+    """Return the thresholds to draw, which stop before the other tail would dwarf this one."""
+    top = top[: max(_REACH * k, 100)]
+    if k >= top.size or not 0 < (span := top[0] - top[k]) < np.inf:
+        return top
+    return top[top >= top[k] - 2 * span]
+
+
 def _draw_panel(ax: "Axes", panel: Panel, path: Array | None) -> None:
     study, request, drawn = panel.study, panel.study.request, False
     samples = [x for x in panel.samples if has_threshold(x.estimator)]
@@ -44,8 +52,7 @@ def _draw_panel(ax: "Axes", panel: Panel, path: Array | None) -> None:
         # Runs depend on the threshold, so their peaks are known only beyond it.
         events = panel.listed(study.peaks(own.estimator, every=not request.by_runs))
         top = -np.sort(-request.sign * events["value"].to_numpy(np.float64))
-        depth = max(_REACH * own.k, 100)
-        thresholds = top[:depth] if path is None else request.sign * path[np.isfinite(path)]
+        thresholds = _usual(top, own.k) if path is None else request.sign * path[np.isfinite(path)]
         thresholds, mean, error = _mean_excess(top, np.unique(thresholds))
         if not (x := request.sign * thresholds).size:
             continue

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _NAMES = {"values": "values in the tail", "maxima": "annual maxima", "minima": "annual minima"}
 # Where the events would fill less of the axis than the first share, they get the second.
-_SQUEEZED, _WIDENED = 1 / 8, 1 / 3
+_SQUEEZED, _WIDENED = 1 / 5, 1 / 3
 
 
 def draw(axes: Sequence["Axes"], panels: Sequence[Panel]) -> None:

@@ -115,6 +115,10 @@ def _draw_observed(ax: "Axes", panel: Panel) -> list[Array]:
             if own.fit and len(states) > 1:
                 style["color"] = canvas.line_style(place)["color"]
             x = own.periods(own.positions(), state)
+            if panel.study.timed and panel.study.request.period == "annual":
+                # Values that every year passes would pile up at one year.
+                kept = (x >= _SHORTEST_ANNUAL) | (own.k == own.population)
+                x, values = x[kept], values[kept]
             ax.plot(x, values, label=None if place else name, gid="observed", **style)
             drawn.append(values)
     return drawn

@@ -123,6 +123,9 @@ def _draw_panel(ax: "Axes", panel: Panel, column: int | None, x: Array, rows: An
             bounds += ends
     for sample, own in enumerate(panel.samples):
         across, values = _points(own, column)
+        # The rate counts no value that ties with the threshold, and the sample has only some.
+        counted = own.values() != own.threshold
+        across, values = across[counted], values[counted]
         adjusted = column is not None and others and moving(own.estimator) and own.fit
         name = words.sample_label(own) + ", moved there" * bool(adjusted)
         ax.plot(across, values, label=name, gid="observed", **canvas.sample_style(sample))
@@ -137,5 +140,4 @@ def _draw_panel(ax: "Axes", panel: Panel, column: int | None, x: Array, rows: An
             x_label += f", at {words.state_label(own, _held(study).tolist(), column)}"
     notes = "\n".join(words.slope_label(own) for own in panel.fits if own.fit)
     y_label = words.level_label(study) if study.request.predictive else words.value_label(study)
-    corner = "upper left" if study.request.sign > 0 else "lower left"
-    canvas.finish(ax, panel, x_label, y_label, corner, heading=notes, columns=2)
+    canvas.finish(ax, panel, x_label, y_label, "upper left", heading=notes, columns=2)
