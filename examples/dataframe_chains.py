@@ -1,4 +1,4 @@
-"""Cold and heat at Clemson, South Carolina, in chains. The guide is docs/dataframe-chains.md.
+"""Cold and heat at Clemson, South Carolina, in chains. See docs/guides/dataframe-chains.md.
 
 The record is NOAA's GHCN-Daily station USC00381770 in °F, through R's stevedata.
 """
