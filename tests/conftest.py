@@ -57,3 +57,16 @@ def grid():
     values = np.random.default_rng(1).gamma(0.8, 9, (days.size, 5, 4)).astype("f4")
     coords = {"time": days, "lat": np.arange(50.0, 55), "lon": np.arange(4.0)}
     return xr.DataArray(values, coords, name="pr", attrs={"units": "mm", "long_name": "rain"})
+
+
+def pytest_collection_modifyitems(items):
+    """`@pytest.mark.doubts("a", "b")` lets a warning pass if it names those statuses alone."""
+    for item in items:
+        if names := [name for mark in item.iter_markers("doubts") for name in mark.args]:
+            line = rf"[^\n]* fits are ({'|'.join(names)})[^\n]*"
+            only = rf"ignore:{line}(\n{line})*$:xtail.TailWarning"
+            item.add_marker(pytest.mark.filterwarnings(only))
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "doubts(*statuses): doubts that the test's data deserves")

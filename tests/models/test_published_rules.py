@@ -74,7 +74,7 @@ def test_stability_without_a_finite_stretch_gives_the_true_reason():
     heavy = sample(stats.pareto(0.5))
     frame = pd.DataFrame({"heavy": heavy, "negative": -heavy})
     found = frame.tail.ctm(model="hill", p=1e-4, beta=2, k="stability")
-    assert found.status.tolist() == ["ok", "not_positive"]
+    assert found.status.tolist() == ["infinite_moment", "not_positive"]
     assert (found.ctm["heavy"], found.k["heavy"]) == (np.inf, 50)
 
 

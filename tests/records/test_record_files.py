@@ -7,6 +7,7 @@ import xarray as xr
 
 import xtail
 
+pytestmark = pytest.mark.doubts("clustered")
 GPD = {"model": "gpd", "k": 0.01, "interval": None}
 
 

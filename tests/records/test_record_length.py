@@ -7,6 +7,8 @@ import xarray as xr
 
 import xtail
 
+# The values are noise, and their fits beside the point.
+pytestmark = pytest.mark.doubts("annual_maxima", "clustered", "uncertain")
 QUICK = {"model": "hill", "k": 5, "interval": None}
 DAYS = pd.date_range("1981", "2010-12-31")
 SUMMER = (DAYS.month >= 4) & (DAYS.month <= 10)

@@ -7,6 +7,8 @@ import xarray as xr
 
 import xtail
 
+# Short records and a quick model: the labels are the point.
+pytestmark = pytest.mark.doubts("short_record", "uncertain", "contradicted")
 QUICK = {"model": "hill", "k": 30, "interval": None}
 LONG = {"value": "prcp", "time": "date", "by": "station"}
 

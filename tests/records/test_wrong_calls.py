@@ -36,7 +36,7 @@ def on_disk():
         ({"return_period": "100Y"}, "return_period='100Y'.*in years"),
         ({"return_period": pd.Timedelta("365D")}, "return_period=.*in years"),
         ({"return_period": [10, 10]}, "return_period=.*repeats"),
-        ({"beta": 2}, "beta=2.*p= or return_period="),
+        ({"beta": 2}, "beta=2.*p=, return_period= or layer="),
         ({"beta": 0, "p": 0.01}, "beta=0 must be positive"),
         ({"k": 0}, "k=0 must be whole numbers from 1"),
         ({"k": 1.0}, r"k=1\.0 must"),
@@ -52,7 +52,7 @@ def on_disk():
         ({"threshold": np.nan}, "threshold=nan"),
         ({"threshold": "95%"}, "threshold='95%'"),
         ({"threshold": xr.DataArray([1, 2, 3], dims="x")}, "threshold= has 3 values along 'x'"),
-        ({"model": "gev"}, "model='gev'.*'gpd'"),
+        ({"model": "kappa"}, "model='kappa'.*'gpd'"),
         ({"model": xtail.GPD}, r"model=.*xtail\.GPD\('pwm'\)"),
         ({"model": []}, r"model=\[\]"),
         ({"side": "min"}, "side='min'.*'lower'"),
@@ -147,6 +147,7 @@ def test_a_sequence_becomes_a_dimension(grid, k):
     ("depth", "dims"),
     [({"k": 50}, ()), ({"k": [0.01, 0.02]}, ("share",)), ({"threshold": [20, 30]}, ("threshold",))],
 )
+@pytest.mark.doubts("contradicted", "uncertain")
 def test_what_every_result_holds(grid, depth, dims):
     found = grid.assign_coords(height=2.0).tail.return_level(100, "hill", **depth)
     assert found.return_level.dims == (*dims, "lat", "lon")

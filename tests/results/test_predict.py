@@ -104,6 +104,7 @@ def test_published_intervals(data):
     ids=str,
 )
 @pytest.mark.parametrize("model", ["unified", ["gpd", "hill"]], ids=str)
+@pytest.mark.doubts("short_record", "uncertain")
 def test_every_kind_of_tail(data, model, options):
     earlier = fit(data, model, p=[1e-3, 1e-4], return_period=5, beta=[1, 3], **options)
     predicted = xtail.predict(earlier, return_period=[50, 500], beta=2)
@@ -122,6 +123,7 @@ def test_lower_tail(grid, ctm_method):
     assert (predicted.return_level < predicted.threshold).all()
 
 
+@pytest.mark.doubts("short_record")
 def test_thresholds_by_location(stations):
     options = {"threshold": {"a": 50, "b": 25, "empty": 1}, "years": {"a": 3, "b": 9, "empty": 1}}
     predicted = xtail.predict(fit(stations, "gpd", **options), return_period=30)
@@ -359,10 +361,10 @@ def _with_model(result, name):
         (lambda r: r.gamma, {}, TypeError, "whole DataFrame"),
         (lambda r: r.to_numpy(), {}, TypeError, "not a ndarray"),
         (lambda r: pd.DataFrame(r.to_dict()), {}, ValueError, "no result of xtail"),
-        (lambda r: _with_attrs(r, xtail_format=2), {}, ValueError, "format 2.*Upgrade"),
+        (lambda r: _with_attrs(r, xtail_format=99), {}, ValueError, "format 99.*Upgrade"),
         (lambda r: _with_attrs(r, xtail_options="{"), {}, ValueError, "cannot be read"),
         (lambda r: _with_attrs(r, xtail_options="[]"), {}, ValueError, "cannot be read"),
-        (lambda r: _with_model(r, "gev"), {}, ValueError, "gev"),
+        (lambda r: _with_model(r, "kappa"), {}, ValueError, "kappa"),
         (lambda r: r.drop(columns="sigma"), {}, ValueError, "lacks 'sigma'"),
         (lambda r: r.iloc[:0], {}, ValueError, "no rows"),
         (lambda r: r, {"return_period": 10}, ValueError, "has no years"),

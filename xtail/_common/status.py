@@ -52,8 +52,8 @@ class Status(IntEnum):
     # From here on a doubt depends on what was asked.
     short_record = 32
     out_of_range = 33
-    uncertain = 34
-    infinite_moment = 35
+    infinite_moment = 34
+    uncertain = 35
 
 
 def flag(where: Array | np.bool_ | bool, status: Status) -> Array:

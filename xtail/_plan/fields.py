@@ -243,6 +243,7 @@ def sample_fields(request: Request, timed: bool) -> Iterator[Field]:
 def change_fields(request: Request, timed: bool) -> Iterator[Field]:
     """Yield what `change` gives."""
     axes = (*FIT, "level" if request.level else "return_period")
+    zero = "Meaningful only on a scale that starts from zero, which degrees Celsius do not."
     impossible = "Infinite where the event was impossible in the first state."
     yield from with_bounds(
         Field("probability_ratio", axes, "probability ratio", comment=impossible), request
@@ -250,9 +251,10 @@ def change_fields(request: Request, timed: bool) -> Iterator[Field]:
     yield from with_bounds(
         Field("level_change", axes, "change in the level", "difference"), request
     )
-    yield from with_bounds(Field("level_ratio", axes, "ratio of the levels"), request)
+    yield from with_bounds(Field("level_ratio", axes, "ratio of the levels", comment=zero), request)
     for when, state in (("before", "first"), ("after", "second")):
         yield Field(f"level_{when}", axes, f"level of such an event in the {state} state", "data")
+    for when, state in (("before", "first"), ("after", "second")):
         if timed:
             yield Field(
                 f"period_{when}", axes, f"return period of the event in the {state} state", "years"

@@ -18,30 +18,46 @@ from xtail._models.base import estimators
 from xtail._request.request import Request
 from xtail._result.stored_call import read_call
 
-_LEVELS = [
-    f"{x}{end}" for x in ("return_level", "extreme_quantile") for end in ("", "_lower", "_upper")
-]
+_LEVELS = ("return_level", "extreme_quantile")
+_ENDS = ("", "_lower", "_upper")
 
 
-def _ordered(levels: Array, lowest: Array, seconds: Array, request: Request) -> Array:
-    """Order levels whose last axis runs along the durations."""
+def _ordered(levels: Array, lowest: Array, seconds: Array, request: Request, outer: bool) -> Array:
+    """Order levels whose last axis runs along the durations, in the sign of an upper tail."""
     order = np.argsort(seconds)
-    lengths = seconds[order]
-    given = request.sign * levels[..., order]
-    per_second = lengths if request.aggregate == "sum" else np.ones(lengths.size)
-    means = given / per_second
-    if request.sign > 0:
-        sums = np.fmax.accumulate(means * lengths, axis=-1)
-        never_negative = ~(lowest < 0).any(axis=-1, keepdims=True)
-        means = np.where(never_negative & (sums > means * lengths), sums / lengths, means)
-    means = np.fmax.accumulate(means[..., ::-1], axis=-1)[..., ::-1]
-    found = np.where(means > given / per_second, means * per_second, given)
-    if request.aggregate == "sum" and request.sign > 0:
-        # To the last digit, which the division may have lost.
-        found = np.where(
-            never_negative & ~np.isnan(found), np.fmax.accumulate(found, axis=-1), found
-        )
-    return request.sign * found[..., np.argsort(order)]
+    lengths, found = seconds[order], levels[..., order]
+    summed = request.aggregate == "sum"
+    never_negative = ~(lowest < 0).any(axis=-1, keepdims=True) & (request.sign > 0)
+
+    def rising(values: Array) -> Array:
+        if outer:
+            return np.fmin.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+        return np.fmax.accumulate(values, axis=-1)
+
+    def keep(values: Array, factor: Array, way: int) -> Array:
+        """Make the values times a factor rise with the duration, or fall."""
+        scaled = values * factor
+        ordered = rising(scaled[..., ::way])[..., ::way]
+        return np.where((ordered == scaled) | np.isnan(values), values, ordered / factor)
+
+    to_sum, to_mean = (lengths**0, 1 / lengths) if summed else (lengths, lengths**0)
+    # The rule for the aggregate itself goes last, so that it holds to the last digit.
+    for way in (-1, 1) if summed else (1, -1):
+        own = keep(found, to_sum if way > 0 else to_mean, way)
+        found = np.where(never_negative | (way < 0), own, found)
+    return found[..., np.argsort(order)]
+
+
+def _revised(
+    end: str, seconds: Array, request: Request, levels: Array, estimates: Array, lowest: Array
+) -> Array:
+    """Order a level or one of its bounds. Of two outer bounds, the tighter holds for both."""
+    sign = request.sign
+    outer = end == ("_upper" if sign > 0 else "_lower")
+    found = _ordered(sign * levels, lowest, seconds, request, outer)
+    if outer:
+        found = np.maximum(found, _ordered(sign * estimates, lowest, seconds, request, False))
+    return sign * found
 
 
 def uncrossed(result: Any) -> Any:
@@ -60,13 +76,14 @@ def uncrossed(result: Any) -> Any:
     if "duration" not in result.dims:
         return result
     seconds, revised = result["duration"].values / np.timedelta64(1, "s"), {}
-    for prefix, name in itertools.product(call.sources, _LEVELS):
-        if (levels := result.get(prefix + name)) is not None:
+    for prefix, name, end in itertools.product(call.sources, _LEVELS, _ENDS):
+        if (levels := result.get(prefix + name + end)) is not None:
             found = xr.apply_ufunc(
-                partial(_ordered, seconds=seconds, request=request),
+                partial(_revised, end, seconds, request),
                 levels.variable,
+                result[prefix + name].variable,
                 result[f"{prefix}opposite_extreme"].variable,
-                input_core_dims=[["duration"]] * 2,
+                input_core_dims=[["duration"]] * 3,
                 output_core_dims=[["duration"]],
                 dask="parallelized",
                 output_dtypes=[float],
@@ -74,7 +91,9 @@ def uncrossed(result: Any) -> Any:
             )
             if "model" in call.dimensions and "model" in result.coords:
                 found = found.where(result["model"].isin(own).variable, levels.variable)
-            revised[prefix + name] = levels.variable.copy(data=found.transpose(*levels.dims).data)
+            revised[prefix + name + end] = levels.variable.copy(
+                data=found.transpose(*levels.dims).data
+            )
     return result.assign(revised)
 
 
@@ -94,7 +113,8 @@ def _in_table(result: pd.DataFrame, request: Request, own: list[str]) -> pd.Data
         return found
 
     seconds, lowest = np.asarray(durations) / np.timedelta64(1, "s"), matrix("opposite_extreme")
-    for name in (name for name in _LEVELS if name in result):
-        found = _ordered(matrix(name), lowest, seconds, request)[row, column]
-        result[name] = np.where(chosen, found, result[name])
+    for name, end in itertools.product(_LEVELS, _ENDS):
+        if name + end in result:
+            found = _revised(end, seconds, request, matrix(name + end), matrix(name), lowest)
+            result[name + end] = np.where(chosen, found[row, column], result[name + end])
     return result

@@ -12,7 +12,7 @@ from xtail._models.pareto_tail import ParetoTail
 from xtail._models.quantity import Quantity
 from xtail._models.solvers.gpd_posterior import WIDE, best_sigma, excesses, posterior_moments
 from xtail._models.zeros import among_the_rest, with_the_zeros, without_zeros
-from xtail._sample.events import Events
+from xtail._sample.auto.droughts import EventsOrDroughts
 from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
 
@@ -23,10 +23,12 @@ _TRUST = 0.5
 _FURTHEST = 1.5
 # Heat is more tightly bounded than its steepness tells, as convection and evaporation cap it.
 _HEAT = -0.06
+# The logarithms of low flows are close to normal, which has about this shape at such a depth.
+_LOGARITHMS = -0.18
 
 
 class OnEvents(WithPrior, ParetoTail):
-    sample = Events()
+    sample = EventsOrDroughts()
     base = "threshold"
     lent = 2
     quantities: Mapping[str, Quantity] = {
@@ -63,6 +65,7 @@ class OnEvents(WithPrior, ParetoTail):
         centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
         if self.request.sign > 0:
             centre += _HEAT * held["_temperature"]
+        centre = np.where(positive, _LOGARITHMS, centre)
         weather = held["_weather"]
         fit = from_moments(mode, np.array(moments))
         fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))

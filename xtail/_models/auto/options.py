@@ -29,9 +29,9 @@ class Auto(Model):
     >>> import numpy as np, pandas as pd, xtail
     >>> days = pd.date_range("1981", "2020-12-31")
     >>> rain = pd.Series(np.random.default_rng(1).exponential(8, days.size), days)
-    >>> rain.tail.return_level(100, xtail.Auto(shape=(0, 0.01)))[["return_level", "k"]].round()
-       return_level    k
-    0          85.0  120
+    >>> rain.tail.fit(xtail.Auto(shape=(0.1, 0.001)))[["gamma", "k"]].round(2)
+       gamma    k
+    0    0.1  120
     """
 
     _name = "auto"

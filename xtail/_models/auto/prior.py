@@ -168,6 +168,10 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
 
         def shift(z: Array) -> Fit:
             gamma = fit["wide_gamma"] + fit["error_1_1"] * (box_cox(z[0], bend) - bend / 2)
+            # Towards either bound, the estimate's own posterior counts where it reaches further.
+            way = np.sign(z[0])
+            further = way * (fit["gamma"] + fit["posterior_sd"] * z[0] - gamma)
+            gamma = gamma + way * np.minimum(z[0] ** 2 / 2, 1) * np.maximum(further, 0)
             return self._at_shape(fit, linear, gamma, z[1:])
 
         return Law(shift, linear.size, centred=False)

@@ -89,7 +89,7 @@ class Surface:
         plain = by_l_moments(self.values, self.k, False).T
         start = np.where(np.abs(start[:, :1]) < 0.7, start, plain)
         flat = self._best(start, free_shape, precision)
-        if not self.spreads.size:
+        if not self.spreads.shape[1]:
             return flat, np.zeros(self.k.size)
         start = np.where(
             np.abs(flat.points[:, :1]) + 0 * flat.heights[:, None] < 0.7, flat.points, plain

@@ -157,7 +157,9 @@ class LogPearsonEstimator(Estimator, Invertible, Curved):
         rest = among_the_rest(rarity, fit["zero_share"], self.sign)
         standard = _standard_level(np.exp(-np.clip(rest, 0, 700)), self.sign * fit["log_skew"])
         level = self.sign * 10 ** (fit["log_mean"] + self.sign * fit["log_sd"] * standard)
-        return np.where((fit["zero_share"] > 0) & ((rest <= 0) | np.isinf(rest)), self.sign * 0.0, level)
+        return np.where(
+            (fit["zero_share"] > 0) & ((rest <= 0) | np.isinf(rest)), self.sign * 0.0, level
+        )
 
     def rarity_at(self, fit: Fit, level: Array) -> Array:
         standard = (

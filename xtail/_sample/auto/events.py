@@ -18,9 +18,6 @@ from xtail._sample.tails import Tails, is_dry
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep
 
-# Longer than a storm or a heat wave keeps up, and short enough to leave every season several.
-WINDOW = 5 * 86_400.0
-_PER_YEAR, _FEWEST = 3, 30
 # In a longer record k grows as the root of its length, so that the bias falls with the error.
 _LONG_RECORD = 50
 # How far below its usual k the summary must see where a tie ends.
@@ -36,12 +33,16 @@ class Events(Peaks):
 
     least_k: int = 3
     stability_range: tuple[int, int] = (20, 200)
+    # Longer than a storm or a heat wave keeps up, and short enough to leave every season several.
+    own_window: float = 5 * 86_400.0
+    per_year: float = 3
+    fewest: int = 30
 
     def window(self, request: Request, setting: Setting) -> float | None:
         if request.decluster or request.every_value or setting.times is None or setting.repeats:
             return request.window
         # Windows that overlap one storm are one event too.
-        return WINDOW + setting.duration
+        return self.own_window + setting.duration
 
     def _usual(
         self,
@@ -56,7 +57,7 @@ class Events(Peaks):
         usual = np.minimum(usual, wet / 2)
         if years is not None:
             by_years = np.maximum(
-                _PER_YEAR * np.fmin(years, np.sqrt(_LONG_RECORD * years)), _FEWEST
+                self.per_year * np.fmin(years, np.sqrt(_LONG_RECORD * years)), self.fewest
             )
             usual = np.where(setting.regular, np.fmin(by_years, wet / 3), usual)
         return np.fmax(usual, self.least_k)
@@ -277,7 +278,7 @@ def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Arra
 
 
 @kernel
-def _count_above(top: Array, cell: Array, level: Array) -> Array:
+def count_above(top: Array, cell: Array, level: Array) -> Array:
     counts = np.empty(cell.size, np.int64)
     for fit in range(cell.size):
         row, low, high = top[cell[fit]], 0, top.shape[1]
@@ -291,7 +292,7 @@ def _count_above(top: Array, cell: Array, level: Array) -> Array:
 def _cluster_sizes(
     observed: Observed, tails: Tails, location: Array, window: float
 ) -> tuple[Array, Array]:
-    """Return the values in an event: at the threshold, and among the largest quarter of them."""
+    """Return the values in an event: at the threshold, and far out, as their largest quarter shows."""
     values, setting, n = observed.top(None), observed.setting, observed.summary.n
     assert observed.years is not None and observed.seconds is not None
     depth = _cluster_depth(setting, n, np.fmin(observed.years, setting.most_years))
@@ -299,10 +300,12 @@ def _cluster_sizes(
     sizes = []
     for level in (tails.threshold, tails.value(tails.k // 4 + 1)):
         level = np.maximum(level, seen)
-        events = _count_above(tails.top, np.array(tails.cell), level)
-        count = _count_above(values, np.array(location), level)
+        events = count_above(tails.top, np.array(tails.cell), level)
+        count = count_above(values, np.array(location), level)
         sizes.append(np.where(events > 0, count / np.maximum(events, 1), 1))
     # Far out in the tail, values no longer share a window by chance.
     by_chance = events**2 * window / observed.seconds[location]
-    far = np.where(count - events > by_chance + 3 * np.sqrt(by_chance) + 1, sizes[1], 1)
+    lasting = count - events > by_chance + 3 * np.sqrt(by_chance) + 1
+    # There the size has come three quarters of the way to its limit, in logarithms.
+    far = np.where(lasting, np.maximum((sizes[1] ** 4 / sizes[0]) ** (1 / 3), 1), 1)
     return sizes[0], np.clip(far, sizes[0] / 8, sizes[0])

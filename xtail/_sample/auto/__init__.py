@@ -1,0 +1,1 @@
+"""The samples that model="auto" finds for itself."""
