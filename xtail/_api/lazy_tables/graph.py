@@ -37,7 +37,8 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     # Fewer than the table has, or the parcels would grow with the square of its partitions.
     partitions = min(table.npartitions, math.ceil(4 * math.sqrt(table.npartitions)))
     packing = partial(pack, call.options, partitions * _BUCKETS_PER_PARTITION)
-    parcels = each_partition(table, packing, NO_PARCELS).shuffle("bucket", npartitions=partitions)
+    parcels = each_partition(table, packing, NO_PARCELS).repartition(npartitions=partitions)
+    parcels = parcels.shuffle("bucket")
     days = [_days(table, call)] if needs_days(roles, plan) else []
     fitting = partial(fit_batches, call, plan, _ROWS_LEFT_OVER // partitions)
     batches = each_partition(parcels, fitting, pd.DataFrame({"batch": []}, dtype=object), *days)

@@ -111,12 +111,12 @@ def pack(
         plain = pickle.dumps(parcel, pickle.HIGHEST_PROTOCOL)
         packed = pa.compress(plain, _CODEC, asbytes=True)
         found.append((i, partition_info["number"], rows.size, len(plain), packed))
-    return pd.DataFrame(found, columns=NO_PARCELS.columns).astype(NO_PARCELS.dtypes)
+    return pd.DataFrame(found, columns=NO_PARCELS.columns) if found else NO_PARCELS
 
 
 def _joined(parts: Sequence[Coded]) -> Coded:
     name = parts[0].labels.name
-    every = pd.concat([pd.Series(x.labels, dtype=x.labels.dtype) for x in parts], ignore_index=True)
+    every = parts[0].labels.append([x.labels for x in parts[1:]])
     places, labels = pd.factorize(every, use_na_sentinel=False)
     each = np.split(_narrow(places, len(labels)), np.cumsum([len(x.labels) for x in parts[:-1]]))
     codes = [own.take(x.codes) for own, x in zip(each, parts, strict=True)]
