@@ -8,6 +8,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import xtail
@@ -122,6 +123,7 @@ KEYS = {
     "ordered": lambda x: x.astype(pd.CategoricalDtype([*NAMES, "unused"], ordered=True)),
     "integers": lambda x: x.map(ord),
     "some missing": lambda x: x.map(ord).astype("Int64").where(x != "g"),
+    "arrow": lambda x: x.astype(pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))),
     "objects": lambda x: x.astype(object).where(x != "g"),
 }
 

@@ -37,9 +37,9 @@ def _grid_result(prepared: Prepared, arrays: Arrays) -> xr.Dataset:
     dimensions, scalars = prepared.axes()
     dimensions |= label_moment_units(request, prepared.source.get("units"))
     variables = listed | prepared.variables(arrays)
-    return to_dataset(
-        variables, dimensions | scalars, prepared.places, record.attrs["grid_mapping"]
-    )
+    # A copy, or a change to the result's coordinates would reach the input's.
+    places = replace(prepared.places, coords=prepared.places.coords.copy(deep=True))
+    return to_dataset(variables, dimensions | scalars, places, record.attrs["grid_mapping"])
 
 
 def _prepare_variables(data: xr.DataArray | xr.Dataset, call: Call) -> dict[str, Prepared]:

@@ -70,11 +70,17 @@ def empty_result(call: Call, plan: Plan, roles: Roles, attrs: Mapping[Any, Any])
     return result
 
 
+def _label(column: pd.Series) -> pd.Index:
+    """Return one label of a column's kind. dask can make up none for some Arrow types."""
+    labels = coded(column).labels[:1]
+    return labels if len(labels) else pd.Index([""])
+
+
 def _stamps(roles: Roles, request: Request, years: int) -> pd.Index:
     if roles.along_time and roles.time.dtype.kind in "iuf":
         return pd.Index(np.arange(years or 3) + _FIRST_YEAR)
     if not is_dated(roles):
-        return coded(roles.time).labels[:1].repeat(years or 3)
+        return _label(roles.time).repeat(years or 3)
     dates = pd.date_range(str(_FIRST_YEAR), periods=years, freq="YS", unit="s")
     dates = dates if years else fine_stamps(request)
     return dates - dates[0] if roles.time.dtype.kind == "m" else dates
@@ -86,7 +92,7 @@ def _settled(
     """Settle the plan for one location: of so many annual maxima, or else of ordinary values."""
     name, stamps = roles.time.name, _stamps(roles, plan.request, years)
     others = [x for x in (*roles.keys, *roles.members) if x is not roles.time]
-    columns: dict[Any, Any] = {x.name: x.array.take([0] * len(stamps)) for x in others}
+    columns: dict[Any, Any] = {x.name: _label(x).repeat(len(stamps)).array for x in others}
     table = pd.DataFrame(columns | {roles.values.columns[0]: 1.0}, stamps.rename(name))
     table.attrs = dict(attrs)
     by = [*(x.name for x in roles.keys), *(f"time.{x}" for x in roles.time_groups)]
