@@ -105,9 +105,7 @@ def _check_durations(record: Record, durations: Sequence[float]) -> None:
             "duration= needs values at a regular step, and these are a list of events. "
             "Resample them first"
         )
-    for duration in (
-        x for x in durations if not steps_in(x, np.nan_to_num(step, nan=np.inf)).any()
-    ):
+    for duration in (x for x in durations if not steps_in(x, step).any()):
         own = float(np.nanmin(step))
         how = "shorter than" if duration < own else "no whole number of"
         raise ValueError(

@@ -1,6 +1,7 @@
 """Assemble a Dataset."""
 
 from collections.abc import Hashable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,16 +52,37 @@ def _kept_coords(places: GridPlaces) -> xr.Dataset:
     return kept
 
 
+@cache
+def _text_dtype() -> np.dtype:
+    """Return the type of labels that netCDF stores as characters, and Zarr as proper strings.
+
+    CDO opens no file that has an axis of strings, and Zarr 3 has no specification for characters.
+    Recent versions of xarray tell the two apart for NumPy's string type.
+    """
+    try:
+        probe = xr.Variable("x", np.array(["a"], "T"), encoding={"dtype": "S1"})
+        encoded = xr.coding.strings.EncodedStringCoder().encode(probe)
+    except (TypeError, AttributeError):
+        return np.dtype(object)
+    return probe.dtype if encoded.dtype.kind == "S" else np.dtype(object)
+
+
+def _is_text(values: Any) -> bool:
+    return values.dtype.kind in "OUT" and all(isinstance(x, str) for x in values.flat)
+
+
 def as_xarray(variable: Variable, places: tuple[Hashable, ...] = ()) -> xr.Variable:
     """Return one variable. CF allows no fill value on a coordinate."""
     if variable.located:
         return xr.Variable((*variable.dims, *places), variable.values, variable.attrs)
-    # CDO reads text only as characters, and takes an axis in "years" for time.
-    encoding = {"f": {"_FillValue": None}, "O": {"dtype": "S1"}}.get(
-        np.asarray(variable.values).dtype.kind
-    )
-    attrs = variable.attrs | ({"units": "yr"} if variable.attrs.get("units") == "years" else {})
-    return xr.Variable(variable.dims, variable.values, attrs, encoding)  # type: ignore[arg-type]
+    values, attrs, encoding = np.asarray(variable.values), variable.attrs, dict[str, Any]()
+    if _is_text(values):
+        values, encoding = values.astype(_text_dtype()), {"dtype": "S1"}
+    elif values.dtype.kind == "f":
+        encoding = {"_FillValue": None}
+    if attrs.get("units") == "years":
+        attrs = attrs | {"units": "yr"}  # or CDO takes the axis for time
+    return xr.Variable(variable.dims, values, attrs, encoding)
 
 
 def to_dataset(

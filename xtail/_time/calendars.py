@@ -46,6 +46,7 @@ def snap_to_months(step_days: Array, calendar: Calendar, exact: Array | bool) ->
 
 def steps_in(duration: float, step: Array) -> Array:
     """Return how many steps make up a duration, both in seconds, and 0 if no whole number does."""
+    step = np.where(np.isfinite(step), step, 4 * duration)  # an axis of one stamp has none
     steps = np.round(duration / step)
     # Months differ in length, so that 90 days pass for three.
     slack = np.where(step > 27 * 86_400, 0.1, 0.02) * step
