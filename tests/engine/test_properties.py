@@ -118,6 +118,7 @@ def test_many_short_leaves_find_the_peaks_by_either_way(values, days, k, chunk, 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("xtail._engine.layout._LEAF_CHUNKS", 1)
         patch.setattr("xtail._summary.select._MOST_CANDIDATES", most)
+        patch.setattr("xtail._summary.sorting._FEWEST_ROWS", 8)
         lazy = grid.chunk(time=max(chunk, len(values) // 40)).tail
         peaks = lazy.peaks(k=k, decluster=f"{days}D").compute(scheduler="sync")
         plain = lazy.fit("gpd", k=k, interval=None).threshold.compute(scheduler="sync")
@@ -171,6 +172,7 @@ def test_chunks_change_nothing(verb, options, values, data):
     memory = {"xtail.summary-memory": data.draw(st.sampled_from(["30 kB", "1 GB"]))}
     lazy = grid.chunk(chunks) * 1
     with pytest.MonkeyPatch.context() as patch, dask.config.set(memory):
+        patch.setattr("xtail._summary.sorting._FEWEST_ROWS", 8)
         patch.setattr("xtail._engine.bands._SLAB_BYTES", 8000)
         patch.setattr("xtail._engine.bands._LARGE_CHUNK", 20_000)
         # Small leaves and columns, so that little data takes the way of a great deal.

@@ -32,16 +32,6 @@ def widen(values: Array, width: int, fill: float) -> Array:
     return np.pad(values, ((0, 0), (0, missing)), constant_values=fill) if missing > 0 else values
 
 
-def partition_rows(values: Array, column: int) -> None:
-    """Partition a matrix in place, so that no value left of a column exceeds one from there on."""
-    sample = values[:: max(len(values) // 32, 1)]
-    # NumPy's SIMD selection is ten times slower where many values tie for lowest; its sort is not.
-    if (sample == sample.min(axis=1, keepdims=True)).mean() > 0.25:
-        values.sort(axis=1)
-    else:
-        values.partition(column, axis=1)
-
-
 def batches(size: int, most: int) -> list[slice]:
     """Cut `range(size)` into the fewest runs of near-equal length that hold at most `most`."""
     count = -(-size // max(most, 1))

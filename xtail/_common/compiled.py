@@ -2,7 +2,9 @@
 
 import pickle
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from types import FunctionType
 from typing import Any
 
@@ -11,10 +13,22 @@ import numpy as np
 _LOCK = threading.RLock()
 
 
-class Kernel:
+class Callee(ABC):
+    """Something that a kernel may call."""
+
+    @abstractmethod
+    def _callee(self) -> Any:
+        """Return what Numba is to call in its place."""
+
+    @cached_property
+    def callee(self) -> Any:
+        return self._callee()
+
+
+class Kernel(Callee):
     """A serial function that is compiled when first called, and runs without the GIL.
 
-    A kernel may call the other kernels of its own module, and no others: Numba notices a stale
+    A kernel may call the other kernels of its own module, and no other kernels: Numba notices a stale
     cache by the age of one source file.
     """
 
@@ -27,7 +41,6 @@ class Kernel:
             "fastmath": {"reassoc", "contract", "nsz"} if reorder_sums else False,
         }
         self._variants: dict[str, Callable[..., Any]] = {}
-        self._as_callee: Any = None
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: Any) -> Any:
@@ -60,18 +73,18 @@ class Kernel:
             return compiled if compiled.signatures else numba.njit(**self._options)(function)
         return compiled
 
-    def _with_compiled_callees(self) -> Any:
+    def _callee(self) -> Any:
         import numba
 
+        options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
+        return numba.njit(**options)(self._with_compiled_callees())
+
+    def _with_compiled_callees(self) -> Any:
         source = self._function
         scope = dict(source.__globals__)
         for name in source.__code__.co_names:
-            if isinstance(callee := scope.get(name), Kernel):
-                if callee._as_callee is None:
-                    options: dict[str, Any] = callee._options | {"no_cpython_wrapper": True}
-                    jit = numba.njit(**options)
-                    callee._as_callee = jit(callee._with_compiled_callees())
-                scope[name] = callee._as_callee
+            if isinstance(called := scope.get(name), Callee):
+                scope[name] = called.callee
         return FunctionType(source.__code__, scope, source.__name__)
 
 

@@ -108,15 +108,22 @@ class Job:
         ranked = {key: replace(x, ranks=True) for key, x in need.keeps.items() if verb.ranks}
         return replace(need, keeps={**need.keeps, **ranked})
 
-    def _bounds(self, stratum: int, n: Array, positive: Array, length: Array) -> Bounds:
-        """Return the most that the counts can come to, given those of some `length` rows."""
+    def _need_given(self, stratum: int, setting: Setting, *counts: Array) -> Need:
+        """Return the most that can be needed, given the valid, positive and all rows of a stretch."""
+        n, positive, length = counts
         rest = np.maximum(self.rows[stratum] - length, 0)
-        return Bounds(n + rest, np.where(positive > 0, positive, n) + rest, np.zeros(1, bool))
+        most, dry = n + rest, np.where(positive > 0, n - positive, 0)
+        if not setting.maps and setting.step.size == 1 and n.size > 2:
+            # A list is as deep as its neediest location. Two bounds stand for all: empty or not.
+            kinds = [x for x in (n > 0, n == 0) if x.any()]
+            most, dry = np.array([(most[x].max(), dry[x].min()) for x in kinds]).T
+        with np.errstate(all="ignore"):
+            need = self.need(setting, Bounds(most, most - dry, np.zeros(1, bool)))
+        keeps = {key: replace(x, depth=x.depth.max(keepdims=True)) for key, x in need.keeps.items()}
+        return replace(need, keeps=keeps)
 
     def _most(self, stratum: int, maps: Maps) -> Need:
-        none = np.zeros(1, np.int64)
-        with np.errstate(all="ignore"):
-            return self.need(self.setting(stratum, maps), self._bounds(stratum, none, none, none))
+        return self._need_given(stratum, self.setting(stratum, maps), *np.zeros((3, 1), np.int64))
 
     @cached_property
     def needs(self) -> list[Need]:
@@ -152,7 +159,7 @@ class Job:
                 return self.need(setting, Bounds(n, positive, dry)).keeps
             counts = [n, positive, batch.lengths]
             counts = [x + y for x, y in zip(counts, bar[1:], strict=True)] if bar else counts
-            need = self.need(setting, self._bounds(stratum, *counts))
+            need = self._need_given(stratum, setting, *counts)
             # The lowest value of a stretch may be high in the whole record.
             return {key: replace(x, to_the_bottom=True) for key, x in need.keeps.items()}
 
@@ -163,8 +170,7 @@ class Job:
         counts = (
             np.sum([getattr(x, name) for x in parts], 0) for name in ("n", "positive", "length")
         )
-        with np.errstate(all="ignore"):
-            return self.need(self.setting(stratum, maps), self._bounds(stratum, *counts))
+        return self._need_given(stratum, self.setting(stratum, maps), *counts)
 
     def bars(self, summaries: Sequence[Summary | None], maps: Maps) -> list[Bar | None]:
         """Return the bar of each stratum of a tile."""

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from xtail._common.arrays import Array, batches
+from xtail._common.vectors import LANES
 from xtail._summary import sweeps, tallies
+from xtail._summary.sorting import Found
 
 # With fewer locations than this side by side, SIMD across them gains less than a copy costs.
 _FEWEST_ACROSS = 16
@@ -36,14 +38,7 @@ class Pilot(NamedTuple):
     size: int
 
 
-class Found(NamedTuple):
-    """The values above a cut, in the order of the record. Only the first `total` are set."""
-
-    values: Array
-    places: Array
-    total: Array
-
-
+@lru_cache(256)
 def _scattered(groups: int, each: int) -> Array:
     """Return shares of the way along a record, by group, in step with no season or time of day."""
     turn = np.arange(groups * each).reshape(each, groups)
@@ -66,15 +61,23 @@ class Across:
         """Where each series starts, its stride, and its length."""
         return np.arange(self.cells), self.stride, np.full(self.cells, self.length)
 
-    def sample(self, sign: np.floating, shape: tuple[int, int], first: int, into: Pilot) -> None:
+    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Counts) -> Array:
+        """Return the maxima of some groups of rows, and add their values to the counts."""
         starts = (_scattered(*shape) * self.length).astype(np.int64) * self.stride
-        sweeps.sample_across(self.flat, starts, sign, into.maxima, first, into.valid, into.positive)
+        maxima = np.full((shape[0], self.cells), -np.inf, sign.dtype)
+        sweeps.sample_across(self.flat, starts, sweeps.signs_of(sign), maxima, *counts[:2])
+        return maxima.T
 
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        blank = _blank(self.cells, self.flat.dtype)
+        room = LANES * (min(self.cells, sweeps.STRIP) + LANES)
         sweeps.sweep_across(
-            self.flat, blank, self.stride, self.length, sign, cut, first, *into, *counts
-        )
+            self.flat, self.stride, self.length, sweeps.signs_of(sign), cut, first, *into.flat,
+            *counts, *np.empty((2, room), np.uint32), np.empty(room, np.uint64),
+        )  # fmt: skip
+
+    def some(self, cells: Array) -> "Across":
+        copy = np.ascontiguousarray(self.by_time(cells))
+        return Across(read_only(copy, copy.size), cells.size, self.length, cells.size)
 
     def maxima(
         self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
@@ -84,10 +87,6 @@ class Across:
             self.flat, blank, self.stride, self.length, sign, *runs, int(firsts[0]), *into
         )
 
-    def some(self, cells: Array) -> "Across":
-        copy = np.ascontiguousarray(self.by_time(cells))
-        return Across(read_only(copy, copy.size), cells.size, self.length, cells.size)
-
     def tally(self, labels: Array, label_starts: Array, size: int) -> Array:
         counts = np.zeros((size, self.cells), np.int32)
         tallies.tally_across(self.flat, self.stride, labels[: self.length], counts)
@@ -96,8 +95,8 @@ class Across:
     def by_time(self, cells: Array) -> Array:
         size = self.flat.itemsize
         matrix = as_strided(self.flat, (self.length, self.cells), (self.stride * size, size))
-        adjacent = cells[-1] - cells[0] == cells.size - 1
-        return matrix[:, cells[0] : cells[-1] + 1] if adjacent else matrix[:, cells]
+        adjacent = (np.diff(cells) == 1).all()
+        return matrix[:, cells[0] : cells[-1] + 1] if adjacent else _columns(matrix, cells)
 
 
 @dataclass(frozen=True)
@@ -121,14 +120,22 @@ class Along:
         """Where each series starts, its stride, and its length."""
         return self.starts, 1, self.lengths
 
-    def sample(self, sign: np.floating, shape: tuple[int, int], first: int, into: Pilot) -> None:
-        shares = _scattered(shape[0] // sweeps.RUN, shape[1])
-        sweeps.sample_along(
-            self.flat, self.starts, self.lengths, shares, sign, into.maxima, first, *into[1:3]
-        )
+    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Counts) -> Array:
+        """Return the maxima of some groups of rows, and add their values to the counts."""
+        shares, signs = _scattered(shape[0] // sweeps.RUN, shape[1]), sweeps.signs_of(sign)
+        maxima = np.full((self.cells, shape[0]), -np.inf, sign.dtype)
+        by_lane = np.zeros((2, self.cells, LANES), np.int32)
+        sweeps.sample_along(self.flat, self.starts, self.lengths, shares, signs, maxima, *by_lane)
+        for total, own in zip(counts, by_lane, strict=False):
+            total += own.sum(axis=1, dtype=np.int32)
+        return maxima
 
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        sweeps.sweep_along(self.flat, self.starts, self.lengths, sign, cut, first, *into, *counts)
+        marks, lanes = np.empty(sweeps.STRIP + LANES, np.uint32), np.zeros(3 * LANES, np.int32)
+        sweeps.sweep_along(
+            self.flat, self.starts, self.lengths, sweeps.signs_of(sign), cut, first, *into.flat,
+            *counts, marks, lanes, np.empty(2 * LANES, sign.dtype),
+        )  # fmt: skip
 
     def maxima(
         self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
@@ -162,6 +169,11 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 def read_only(flat: Array, size: int) -> Array:
     """View `size` consecutive items, so that no kernel can write to the user's data."""
     return as_strided(flat, (size,), (flat.itemsize,), writeable=False)
+
+
+def _columns(matrix: Array, cells: Array) -> Array:
+    """Copy some columns row by row, since each row of the matrix is far from the next."""
+    return matrix.take(cells, axis=1) if matrix.flags.c_contiguous else matrix[:, cells]
 
 
 def _blank(size: int, dtype: np.dtype) -> Array:
@@ -244,31 +256,31 @@ class Batch:
             yield cells, self
             return
         for part in batches(cells.size, max(_COPIED_AT_ONCE // max(self._firsts[-1], 1), 16)):
-            pieces = [piece.some(cells[part]) for piece in self.pieces]
-            yield cells[part], replace(self, pieces=pieces, row_starts=self.row_starts[cells[part]])
+            own = cells[part]
+            if own.size < LANES and any(isinstance(x, Across) for x in self.pieces):
+                # A sweep across needs a whole vector of locations, so some come twice.
+                own = np.sort(np.resize(own, LANES))
+            pieces = [piece.some(own) for piece in self.pieces]
+            yield own, replace(self, pieces=pieces, row_starts=self.row_starts[own])
 
     def _no_counts(self) -> Counts:
         zeros, far = np.zeros((2, self.cells), np.int32), np.full(self.cells, np.inf, self.dtype)
         return Counts(zeros[0], zeros[1], far, -far)
 
     def pilot(self, groups: int, each: int) -> Pilot:
-        """Deal a sample of the rows into about `groups` groups of `each`, an even number."""
+        """Deal a sample of the rows into about `groups` groups of `each`."""
         unit = sweeps.RUN if any(isinstance(x, Along) for x in self.pieces) else 1
         share = groups / unit / len(self.own_places)
         sizes = [max(round(share * x.length), 1) * unit for x in self.pieces[self.own]]
+        sign, counts = self.dtype.type(self.sign), self._no_counts()
+        pieces = zip(self.pieces[self.own], sizes, strict=True)
         maxima = np.empty((self.cells, sum(sizes)), self.dtype)
-        pilot, first = Pilot(maxima, *self._no_counts()[:2], sum(sizes) * each), 0
-        for piece, size in zip(self.pieces[self.own], sizes, strict=True):
-            piece.sample(self.dtype.type(self.sign), (size, each), first, pilot)
-            first += size
-        return pilot
+        np.concatenate([x.sample(sign, (size, each), counts) for x, size in pieces], 1, out=maxima)
+        return Pilot(maxima, *counts[:2], sum(sizes) * each)
 
     def sweep(self, cut: Array, width: int) -> tuple[Counts, Found]:
         """Count, and collect what is above `cut`: all of it where the total is within `width`."""
-        # An odd number of cache lines a row, so that the rows' ends do not evict one another.
-        shape, counts = (self.cells, (width // 16 + 1 | 1) * 16), self._no_counts()
-        values, places = np.empty(shape, self.dtype), np.empty(shape, np.int32)
-        found = Found(values, places, np.zeros(self.cells, np.int32))
+        counts, found = self._no_counts(), Found.with_room(self.cells, width, self.dtype)
         for i, (piece, first) in enumerate(zip(self.pieces, self._firsts, strict=False)):
             own = counts if self.own.start <= i < self.own.stop else self._no_counts()
             piece.sweep(self.dtype.type(self.sign), cut, first, found, own)

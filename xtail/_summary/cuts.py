@@ -10,6 +10,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._summary.batch import Batch, Pilot
+from xtail._summary.sorting import Found
 
 _SAMPLED_SHARE = 1 / 8
 # More sampled values above the cut than this hardly make it more precise.
@@ -61,8 +62,7 @@ def guess_cut(
     length = len(batch.rows) if batch.shares_rows else len(batch.own_places)
     if pilot is None:
         return Guess(round_down(bar, batch.dtype), length)
-    maxima, groups = pilot.maxima, pilot.maxima.shape[1]
-    maxima.sort(axis=1)
+    maxima, groups = Found.of(pilot.maxima).largest(), pilot.maxima.shape[1]
     hits = _with_margin(reach * pilot.size / np.maximum(batch.lengths, 1))
     rank = np.ceil(-groups * np.expm1(-hits / groups)).astype(np.int64)
     level = maxima[np.arange(batch.cells), np.maximum(groups - rank, 0)]

@@ -4,53 +4,61 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
+from xtail._summary.sorting import Found
 
 # Times are float seconds; this absorbs their rounding.
 _SLACK = 1e-4
 
 
-@kernel
-def keep_window_peaks(
-    values: Array, places: Array, count: Array, starts: Array, seconds: Array, window: float,
-    first: int, stop: int,
-) -> Array:  # fmt: skip
-    """Thin `values` to those that are the largest within `window` either side, and count those.
+def window_peaks(
+    found: Found, starts: Array, seconds: Array | None, window: float, own: range
+) -> tuple[Found, Array]:
+    """Thin values to those that are the largest within `window` either side, and count those.
 
     The first of equals wins. A value's time is `seconds[starts[cell] + place]`. Values outside the
-    places from `first` to `stop` unseat others, but are no peaks themselves.
+    places in `own` unseat others, but are no peaks themselves.
     """
-    reach, width = window + _SLACK, values.shape[1]
-    close, value, time = np.empty(width, np.uint32), np.empty(width), np.empty(width + 1)
-    peaks = np.zeros(values.shape[0], np.int64)
-    for cell in range(values.shape[0]):
-        size = count[cell]
+    width, dtype = found.longest, found.items.dtype
+    peaks, count = np.empty((len(starts), width), dtype), np.empty(len(starts), np.int64)
+    room = np.empty(width, np.uint32), np.empty(width, dtype), np.empty(width + 1)
+    _window_peaks(
+        found.items, found.places, found.total, starts, seconds, window + _SLACK, own.start,
+        own.stop, *room, peaks, count,
+    )  # fmt: skip
+    return Found(peaks, found.places, found.total), count
+
+
+@kernel
+def _window_peaks(
+    items: Array, places: Array, total: Array, starts: Array, seconds: Array, reach: float,
+    first: int, stop: int, close: Array, value: Array, time: Array, peaks: Array, count: Array,
+) -> None:  # fmt: skip
+    one = np.uint64(1)
+    for cell in range(total.size):
+        size, start, none = total[cell], starts[cell], np.float32(-np.inf)
         for i in range(size):
             place = places[cell, i]
-            value[i], time[i] = values[cell, i], seconds[np.uint64(starts[cell] + place)]
-            if not first <= place < stop:
-                values[cell, i] = -np.inf
+            value[i], time[i] = items[cell, np.uint64(2 * i)], seconds[np.uint64(start + place)]
+            peaks[cell, i] = value[i] if first <= place < stop else none
         time[size] = np.inf
         # Pairs that are one apart, then two apart, each listed without a branch.
-        pairs = np.uint64(0)
+        pairs, lag = np.uint64(0), one
         for i in range(size):
             close[pairs] = i
             pairs += np.uint64(time[i + 1] - time[i] <= reach)
-        lag = np.uint64(1)
         while pairs:
             left = np.uint64(0)
             for pair in range(pairs):
                 early = np.uint64(close[pair])
                 late = early + lag
-                values[cell, early + lag * np.uint64(value[early] >= value[late])] = -np.inf
+                peaks[cell, early + lag * np.uint64(value[early] >= value[late])] = none
                 close[left] = early
-                left += np.uint64(time[late + np.uint64(1)] - time[early] <= reach)
-            pairs = left
-            lag += np.uint64(1)
+                left += np.uint64(time[late + one] - time[early] <= reach)
+            pairs, lag = left, lag + one
         kept = 0
         for i in range(size):
-            kept += values[cell, i] > -np.inf
-        peaks[cell] = kept
-    return peaks
+            kept += peaks[cell, i] > none
+        count[cell] = kept
 
 
 def window_rows(seconds: Array, window: float) -> tuple[Array, Array]:

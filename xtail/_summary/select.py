@@ -1,6 +1,5 @@
 """Find a batch's largest values in one sweep, without sorting it."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -8,11 +7,12 @@ from functools import cached_property, reduce
 import numpy as np
 
 from xtail._common.arrays import Array, batches, widen
-from xtail._common.compiled import kernel
-from xtail._summary.batch import Batch, Counts, Found, Pilot
+from xtail._common.vectors import LANES
+from xtail._summary.batch import Batch, Counts, Pilot
 from xtail._summary.cuts import Guess, estimated_counts, guess_cut, round_down, take_pilot
-from xtail._summary.events import every_window_peak, keep_window_peaks, window_rows
-from xtail._summary.tops import Keep, Top, assemble, in_order
+from xtail._summary.events import every_window_peak, window_peaks, window_rows
+from xtail._summary.sorting import Found
+from xtail._summary.tops import Keep, Top, assemble, largest_of
 
 # Beyond this share of the values, it is cheaper to find every peak than to collect candidates.
 _MOST_CANDIDATES = 0.15
@@ -25,17 +25,6 @@ Keeps = Mapping[Hashable, Keep]
 Tops = dict[Hashable, Top]
 # The lists to keep, given the counts of valid and of positive values, and which are never below 0.
 KeepRule = Callable[[Array, Array, Array], Keeps]
-
-
-@kernel
-def _pad(values: Array, total: Array, padded: Array) -> None:
-    for cell in range(values.shape[0]):
-        row, out, size = values[cell], padded[cell], min(total[cell], padded.shape[1])
-        for column in range(size):
-            out[column] = row[column]
-        rest, spare = out[size:], row[size : out.size]
-        for column in range(rest.size):
-            rest[column] = spare[column] = -np.inf
 
 
 @dataclass(frozen=True)
@@ -111,10 +100,10 @@ class Search:
 
     def _sweep(self, guess: Guess, rule: KeepRule, deeper: float = 0.5) -> tuple[Counts, Tops]:
         batch, everywhere = self.batch, np.arange(self.batch.cells)
-        if batch.cells * guess.width > _FOUND_AT_ONCE and batch.cells > 1:
+        if batch.cells * guess.width > _FOUND_AT_ONCE and batch.cells >= 2 * LANES:
             return self._in_halves(guess, rule, deeper)
         counts, found = batch.sweep(guess.cut, guess.width)
-        over = found.total >= found.values.shape[1]
+        over = found.total >= found.room
         if over.any() and deeper >= 1:
             # The cut is right, and only the room was too small.
             return self._sweep(Guess(guess.cut, int(found.total.max())), rule, deeper)
@@ -151,22 +140,12 @@ class Search:
         for part in batches(batch.cells, max(_COPIED_AT_ONCE // self.seconds.size, 32)):
             cells = np.arange(part.start, part.stop)
             found = every_window_peak(batch.by_time(cells), earliest, latest, own.start, own.stop)
-            parts.append((cells, _largest(found[0].T.copy(), found[1].T, keep.take(cells))))
+            parts.append((cells, largest_of(Found.of(found[0].T, found[1].T), keep.take(cells))))
         return assemble(parts, batch.cells)
 
 
 def _floors(keeps: Keeps) -> list[Array]:
     return [x.floor for x in keeps.values() if x.floor is not None]
-
-
-def _largest(values: Array, places: Array, keep: Keep, ordered: Array | None = None) -> Top:
-    ordered = np.sort(values, axis=1) if ordered is None else ordered
-    # The first column that is not all padding.
-    filled = ordered.shape[1] - bisect_left(ordered.T, True, key=lambda x: x.max() > -np.inf)
-    sizes = np.minimum(keep.sizes(ordered), filled)
-    if keep.dated:
-        return Top(*in_order(values, places, sizes, ordered))
-    return Top(ordered[:, -max(int(sizes.max()), 1) :].copy(), ascending=True)
 
 
 @dataclass(frozen=True)
@@ -180,35 +159,31 @@ class _Candidates:
 
     def lists(self, keeps: Keeps) -> tuple[Tops, Array]:
         """Return the lists, and the locations where one of them may lack values."""
-        search, counts, (values, places, total) = self.search, self.counts, self.found
-        total = np.where(total < values.shape[1], total, 0)
-        ordered = np.empty((len(values), max(int(total.max()), 1)), values.dtype)
-        _pad(values, total, ordered)
-        own, held = search.batch.own_places, total
-        plain = values
+        search, counts, found = self.search, self.counts, self.found
+        found = replace(found, total=np.where(found.total < found.room, found.total, 0))
+        own, plain, held = search.batch.own_places, found, found.total
         if search.batch.has_margins:
-            places = places[:, : ordered.shape[1]].copy()
-            plain = np.where((places >= own.start) & (places < own.stop), ordered, -np.inf)
-            ordered, held = plain.copy(), (plain > -np.inf).sum(axis=1)
-        if any(x.window is None for x in keeps.values()):
-            ordered.sort(axis=1)
+            values, places = found.padded(), found.places[:, : found.longest]
+            values[(places < own.start) | (places >= own.stop)] = -np.inf
+            plain, held = Found(values, found.places, found.total), (values > -np.inf).sum(axis=1)
+        widths = [x.width for x in keeps.values() if x.window is None]
+        # One sort serves all the lists without a window.
+        ordered = plain.largest(None if None in widths else max(widths)) if widths else None  # type: ignore[type-var]
         whole = (self.cut <= search.bar) | (held == counts.valid)
         bottom = self.cut <= counts.lowest
-        tops, short = {}, np.zeros(len(values), bool)
+        tops, short = {}, np.zeros(len(held), bool)
         for key, keep in keeps.items():
             if search._is_dense(keep):
                 continue
             if keep.window is not None:
-                peaks = values[:, : max(int(total.max()), 1)].copy()
-                count = keep_window_peaks(
-                    peaks, places, total, search.batch.row_starts, search.seconds, keep.window,
-                    own.start, own.stop,
-                )  # fmt: skip
-                tops[key] = _largest(peaks, places[:, : peaks.shape[1]], keep)
+                peaks, count = window_peaks(
+                    found, search.batch.row_starts, search.seconds, keep.window, own
+                )
+                tops[key] = largest_of(peaks, keep)
             elif keep.dated:
-                count, tops[key] = held, _largest(plain, places, keep, ordered)
+                count, tops[key] = held, largest_of(plain, keep, ordered)
             else:
-                tops[key] = self._filled(_largest(plain, places, keep, ordered), keep, held)
+                tops[key] = self._filled(largest_of(plain, keep, ordered), keep, held)
                 count = np.where(bottom, keep.depth, held)
             done = whole | (count >= keep.depth) | (bottom & (not keep.to_the_bottom))
             short |= ~done

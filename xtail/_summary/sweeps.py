@@ -9,165 +9,194 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
-
-_DE_BRUIJN = 0x03F79D71B4CB0A89
-_BIT_PLACES = np.argsort([((_DE_BRUIJN << bit) % 2**64) >> 58 for bit in range(64)]).astype(
-    np.uint8
+from xtail._common.vectors import (
+    LANES,
+    bit_count,
+    bits_above,
+    counted,
+    is_positive,
+    is_valid,
+    larger,
+    list_bits,
+    load,
+    prefetch,
+    smaller,
+    splat,
+    store,
+    times,
 )
+
 # How many neighbouring values a sample takes along a series: a cache line.
 RUN = 16
+# The locations that are swept side by side: enough for memory to stream, and few enough for the
+# ends of their lists to stay in the cache. Also the steps of a series that are swept at once.
+STRIP = 2048
 
 
-@kernel
-def _lowest_bit(mask: np.uint64) -> int:
-    alone = mask & (~mask + np.uint64(1))
-    return _BIT_PLACES[(alone * np.uint64(_DE_BRUIJN)) >> np.uint64(58)]
+def signs_of(sign: np.floating) -> Array:
+    """Return the sign in eight lanes, after eight of NaN.
+
+    A vector at the end of a row overlaps the one before it, and NaN blanks the lanes seen twice.
+    """
+    return np.repeat(np.array([np.nan, sign], sign.dtype), LANES)
 
 
 @kernel
 def sample_across(
-    flat: Array,
-    starts: Array,
-    sign: float,
-    maxima: Array,
-    first: int,
-    valid: Array,
-    positive: Array,
+    flat: Array, starts: Array, signs: Array, maxima: Array, valid: Array, positive: Array
 ) -> None:
     """Note the maximum of each group of rows, which begin at `starts[group]`, and the counts."""
-    cells, groups = valid.size, starts.shape[0]
-    recent = np.empty((16, cells + 16), flat.dtype)
+    cells, (groups, each) = valid.size, starts.shape
     for group in range(groups):
-        highest = recent[group % 16]
-        for cell in range(cells):
-            highest[cell] = -np.inf
-        for turn in range(0, starts.shape[1], 2):
-            a, b = flat[starts[group, turn] :], flat[starts[group, turn + 1] :]
-            for cell in range(cells):
-                high, one, other = highest[cell], a[cell] * sign, b[cell] * sign
-                high = one if one > high else high
-                highest[cell] = other if other > high else high
-                valid[cell] += np.int32((one == one) + (other == other))
-                positive[cell] += np.int32((one > 0) + (other > 0))
-        if group % 16 == 15 or group == groups - 1:
-            start = first + group - group % 16
-            for cell in range(cells):
-                for place in range(group % 16 + 1):
-                    maxima[cell, np.uint64(start + place)] = recent[place, cell]
+        for first in range(0, each, LANES):
+            for start in range(0, cells, LANES):
+                cell = min(start, cells - LANES)
+                sign, high = load(signs, LANES + cell - start), load(maxima, group * cells + cell)
+                seen, above = load(valid, cell), load(positive, cell)
+                for turn in range(first, min(first + LANES, each)):
+                    value = times(load(flat, starts[group, np.uint64(turn)] + cell), sign)
+                    high = larger(value, high)
+                    seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
+                store(maxima, group * cells + cell, high)
+                store(valid, cell, seen)
+                store(positive, cell, above)
 
 
 @kernel
 def sample_along(
-    flat: Array, starts: Array, lengths: Array, shares: Array, sign: float, maxima: Array,
-    first: int, valid: Array, positive: Array,
+    flat: Array, starts: Array, lengths: Array, shares: Array, signs: Array, maxima: Array,
+    valid: Array, positive: Array,
 ) -> None:  # fmt: skip
-    """Do as `sample_across` does. Runs at `shares` of the way along fill `RUN` groups at once."""
+    """Do as `sample_across` does. Runs at `shares` of the way along fill `RUN` groups at once.
+
+    The counts have a column for each lane. A series shorter than a run is not sampled.
+    """
+    sign, width = load(signs, LANES), maxima.shape[1]
     for cell in range(starts.size):
-        size, count, above = min(lengths[cell], RUN), 0, 0
-        for band in range(shares.shape[0]):
-            highest = maxima[cell, first + band * RUN :]
-            for lane in range(min(RUN, highest.size)):
-                highest[lane] = -np.inf
-            for share in shares[band]:
-                run = flat[starts[cell] + int(share * (lengths[cell] - size + 1)) :]
-                for lane in range(size):
-                    value, high = run[lane] * sign, highest[lane]
-                    highest[lane] = value if value > high else high
-                    count += value == value
-                    above += value > 0
-        valid[cell] += count
-        positive[cell] += above
+        room, following = lengths[cell] - RUN + 1, starts[min(cell + 1, starts.size - 1)]
+        seen, above = load(valid, cell * LANES), load(positive, cell * LANES)
+        for band in range(shares.shape[0] if room > 0 else 0):
+            at = cell * width + band * RUN
+            left, right = load(maxima, at), load(maxima, at + LANES)
+            for turn in range(shares.shape[1]):
+                place = np.int64(shares[band, turn] * room)
+                prefetch(flat, following + place)
+                prefetch(flat, following + place + RUN - 1)
+                one = times(load(flat, starts[cell] + place), sign)
+                other = times(load(flat, starts[cell] + place + LANES), sign)
+                left, right = larger(one, left), larger(other, right)
+                seen = counted(counted(seen, is_valid(one)), is_valid(other))
+                above = counted(counted(above, is_positive(one)), is_positive(other))
+            store(maxima, at, left)
+            store(maxima, at + LANES, right)
+        store(valid, cell * LANES, seen)
+        store(positive, cell * LANES, above)
 
 
 @kernel
 def sweep_across(
-    flat: Array, blank: Array, stride: int, length: int, sign: float, cut: Array, first: int,
+    flat: Array, stride: int, length: int, signs: Array, cut: Array, first: int,
     values: Array, places: Array, count: Array,
     valid: Array, positive: Array, lowest: Array, highest: Array,
+    marks: Array, slots: Array, sources: Array,
 ) -> None:  # fmt: skip
-    """Add to each location's counts, and append its values above the cut to its row of `values`.
+    """Add to each location's counts, and append its values above the cut to its row of pairs.
 
-    The count goes on where a row is full; the surplus lands in its last, spare column. Eight rows
-    are read side by side, which keeps memory busy; `blank` is NaN in place of a row.
+    `values` and `places` are flat views of the same pairs. The count goes on where a row is full;
+    the surplus lands in its last, spare pair. The last three arrays are room for one strip.
     """
-    cells, spare = cut.size, values.shape[1] - 1
-    masks, busy = np.empty(cells, np.uint32), np.empty(cells + 1, np.uint32)
-    for start in range(0, length, 32):
-        for cell in range(cells):
-            masks[cell] = 0
-        for time in range(start, min(start + 32, length), 8):
-            at, left, shift = time * stride, length - time, np.uint32(time - start)
-            a, b = flat[at:], flat[at + stride :] if left > 1 else blank
-            c = flat[at + 2 * stride :] if left > 2 else blank
-            d = flat[at + 3 * stride :] if left > 3 else blank
-            e = flat[at + 4 * stride :] if left > 4 else blank
-            f = flat[at + 5 * stride :] if left > 5 else blank
-            g = flat[at + 6 * stride :] if left > 6 else blank
-            h = flat[at + 7 * stride :] if left > 7 else blank
-            for cell in range(cells):
-                floor, low, high = cut[cell], lowest[cell], highest[cell]
-                seen, above, bits = valid[cell], positive[cell], np.uint32(0)
-                for raw in (h[cell], g[cell], f[cell], e[cell], d[cell], c[cell], b[cell], a[cell]):
-                    value = raw * sign
-                    low = value if value < low else low
-                    high = value if value > high else high
-                    seen, above = np.int32(seen + (value == value)), np.int32(above + (value > 0))
-                    bits = np.uint32(bits + bits + (value > floor))
-                lowest[cell], highest[cell], valid[cell], positive[cell] = low, high, seen, above
-                masks[cell] |= np.uint32(bits << shift)
-        # One bit of every busy cell a round: no branch depends on the data.
-        waiting, block = 0, flat[start * stride :]
-        for cell in range(cells):
-            busy[np.uint64(waiting)] = cell
-            waiting += masks[cell] != 0
-        while waiting:
-            left = 0
-            for turn in range(waiting):
-                own = np.uint64(busy[turn])
-                mask, found = np.uint64(masks[own]), count[own]
-                step, column = np.uint64(_lowest_bit(mask)), np.uint64(min(found, spare))
-                values[own, column] = block[step * np.uint64(stride) + own] * sign
-                places[own, column] = np.uint64(first + start) + step
-                mask &= mask - np.uint64(1)
-                masks[own], count[own], busy[np.uint64(left)] = mask, found + 1, own
-                left += int(mask != 0)
-            waiting = left
+    cells, factor = cut.size, signs[LANES]
+    width, strips = values.size // cells // 2, (cells + STRIP - 1) // STRIP
+    strip = (cells + strips * LANES - 1) // (strips * LANES) * LANES
+    for left in range(0, cells, strip):
+        for time in range(0, length, LANES):
+            top, rows, found = time * stride, min(LANES, length - time), 0
+            for start in range(left, min(left + strip, cells), LANES):
+                cell, bits = min(start, cells - LANES), np.uint64(0)
+                sign, floor = load(signs, LANES + cell - start), load(cut, cell)
+                low, high = load(lowest, cell), load(highest, cell)
+                seen, above = load(valid, cell), load(positive, cell)
+                for row in range(rows):
+                    value = times(load(flat, top + row * stride + cell), sign)
+                    low, high = smaller(value, low), larger(value, high)
+                    seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
+                    bits |= bits_above(value, floor, LANES * row)
+                store(lowest, cell, low)
+                store(highest, cell, high)
+                store(valid, cell, seen)
+                store(positive, cell, above)
+                at, found = found, found + bit_count(bits)
+                bits = list_bits(bits, 64 * cell, marks, at)
+                while bits:
+                    at += 4
+                    bits = list_bits(bits, 64 * cell, marks, at)
+            # Three short loops without a branch: in one, each load would wait for the stores.
+            for i in range(found):
+                mark = marks[i]
+                own, step = np.uint32((mark >> 6) + (mark & 7)), np.uint32(mark >> 3 & 7)
+                slots[i], marks[i], sources[i] = own, step, top + step * stride + own
+            for i in range(found):
+                own = slots[i]
+                slots[i] = slot = 2 * (own * width + min(count[own], width - 1))
+                count[own] += 1
+                prefetch(values, slot)
+            for i in range(found):
+                pair = np.uint64(slots[i])
+                values[pair] = flat[sources[i]] * factor
+                places[pair + np.uint64(1)] = first + time + marks[i]
 
 
 @kernel
 def sweep_along(
-    flat: Array, starts: Array, lengths: Array, sign: float, cut: Array, first: int,
+    flat: Array, starts: Array, lengths: Array, signs: Array, cut: Array, first: int,
     values: Array, places: Array, count: Array,
     valid: Array, positive: Array, lowest: Array, highest: Array,
+    marks: Array, counts: Array, ends: Array,
 ) -> None:  # fmt: skip
-    """Do as `sweep_across` does, for series that each lie in one piece."""
-    spare = values.shape[1] - 1
-    lows, highs = np.empty(256, flat.dtype), np.empty(256, flat.dtype)
-    for cell in range(starts.size):
-        series = flat[starts[cell] : starts[cell] + lengths[cell]]
-        floor, found, lanes = cut[cell], count[cell], min(series.size, 256)
-        seen, above = valid[cell], positive[cell]
-        for lane in range(lanes):
-            lows[lane], highs[lane] = lowest[cell], highest[cell]
-        for outer in range(0, series.size, 256):
-            stretch = series[outer : outer + 256]
-            for lane in range(stretch.size):
-                value, low, high = stretch[lane] * sign, lows[lane], highs[lane]
-                lows[lane] = value if value < low else low
-                highs[lane] = value if value > high else high
-                seen, above = np.int32(seen + (value == value)), np.int32(above + (value > 0))
-            for start in range(0, stretch.size, 64):
-                run, mask = stretch[start : start + 64], np.uint64(0)
-                for step in range(run.size):
-                    mask |= np.uint64(run[step] * sign > floor) << np.uint64(step)
-                while mask:
-                    step, column = _lowest_bit(mask), np.uint64(min(found, spare))
-                    values[cell, column] = run[step] * sign
-                    places[cell, column] = first + outer + start + step
-                    found += 1
-                    mask &= mask - np.uint64(1)
-        low, high = lowest[cell], highest[cell]
-        for lane in range(lanes):
-            low, high = min(low, lows[lane]), max(high, highs[lane])
-        count[cell], valid[cell], positive[cell] = found, seen, above
-        lowest[cell], highest[cell] = low, high
+    """Do as `sweep_across` does, for series that each lie in one piece.
+
+    `counts` has three vectors of zeros and `ends` room for two, in which the lanes are joined.
+    """
+    sign, factor, width = load(signs, LANES), signs[LANES], values.size // cut.size // 2
+    for cell in range(cut.size):
+        begin, length, floor, total = starts[cell], lengths[cell], splat(cut[cell]), count[cell]
+        low, high, seen = splat(lowest[cell]), splat(highest[cell]), load(counts, 2 * LANES)
+        above, whole = seen, length - length % LANES
+        for outer in range(0, length, STRIP):
+            found, stop = 0, min(outer + STRIP, whole)
+            for start in range(outer, stop, 64):
+                bits = np.uint64(0)
+                for line in range(4):
+                    prefetch(flat, begin + start + 1024 + 16 * line)
+                for step in range((min(stop - start, 64)) // LANES):
+                    value = times(load(flat, begin + start + LANES * step), sign)
+                    low, high = smaller(value, low), larger(value, high)
+                    seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
+                    bits |= bits_above(value, floor, LANES * step)
+                at, found = found, found + bit_count(bits)
+                bits = list_bits(bits, start, marks, at)
+                while bits:
+                    at += 4
+                    bits = list_bits(bits, start, marks, at)
+            for time in range(stop, min(outer + STRIP, length)):
+                last = flat[np.uint64(begin + time)] * factor
+                low, high = smaller(splat(last), low), larger(splat(last), high)
+                valid[cell] += last == last
+                positive[cell] += last > 0
+                marks[found] = time
+                found += last > cut[cell]
+            for i in range(found):
+                pair = np.uint64(2 * (cell * width + min(total + i, width - 1)))
+                values[pair] = flat[np.uint64(begin + marks[i])] * factor
+                places[pair + np.uint64(1)] = first + marks[i]
+            total += found
+        count[cell] = total
+        store(counts, 0, seen)
+        store(counts, LANES, above)
+        store(ends, 0, low)
+        store(ends, LANES, high)
+        for lane in range(LANES):
+            valid[cell] += counts[lane]
+            positive[cell] += counts[LANES + lane]
+            lowest[cell] = min(lowest[cell], ends[lane])
+            highest[cell] = max(highest[cell], ends[LANES + lane])

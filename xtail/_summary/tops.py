@@ -1,13 +1,15 @@
 """Lists of each location's largest values, and how two of them merge."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from xtail._common.arrays import Array, of_cells, partition_rows
+from xtail._common.arrays import Array, of_cells
 from xtail._common.compiled import kernel
+from xtail._summary.sorting import Found
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Keep:
         floor = None if self.floor is None else of_cells(self.floor, cells)
         return replace(self, depth=of_cells(self.depth, cells), floor=floor)
 
+    @property
+    def width(self) -> int | None:
+        """The most values to hold, unless a floor leaves that to the data."""
+        return int(self.depth.max()) if self.floor is None else None
+
     def sizes(self, values: Array) -> Array:
         """Return how many of each row's values to hold."""
         sizes = np.full(len(values), self.depth.max())
@@ -74,7 +81,7 @@ class Top:
 
     def descending(self) -> Array:
         """Return the values in float64, largest first."""
-        ordered = self.values if self.ascending else np.sort(self.values, axis=1)
+        ordered = self.values if self.ascending else Found.of(self.values).largest()
         reversed_ = np.empty(ordered.shape)
         _reverse(ordered.copy() if not ordered.flags.c_contiguous else ordered, reversed_)
         return reversed_
@@ -82,7 +89,8 @@ class Top:
     def bar(self, keep: Keep) -> Array:
         """Return the level that a later value must pass to enter the list."""
         full = self.values.shape[1] >= keep.depth.max()
-        level = self.values.min(axis=1) if full else np.full(len(self.values), -np.inf)
+        least = self.values[:, 0] if self.ascending else self.values.min(axis=1)
+        level = least if full else np.full(len(self.values), -np.inf)
         if keep.floor is None:
             return level
         return np.fmin(np.where(keep.depth > 0, level, np.inf), keep.floor)
@@ -97,58 +105,37 @@ def _reverse(values: Array, result: Array) -> None:
             out[column] = row[np.uint64(last - column)]
 
 
-@kernel
-def _first_of_largest(
-    values: Array, labels: Array, ordered: Array, sizes: Array, kept: Array, kept_labels: Array
-) -> None:
-    for cell in range(values.shape[0]):
-        row, own, top = values[cell], labels[cell], ordered[cell, ordered.shape[1] - sizes[cell] :]
-        out, out_labels, found, ties = kept[cell], kept_labels[cell], np.uint64(0), 0
-        least = top[0] if top.size else np.inf
-        while ties < top.size and top[ties] == least and least > -np.inf:
-            ties += 1
-        for column in range(ordered.shape[1]):
-            value = row[column]
-            out[found], out_labels[found] = value, own[column]
-            if value == least and ties:
-                found, ties = found + np.uint64(1), ties - 1
-            found += np.uint64(value > least)
-        for column in range(found, out.size):
-            out[column], out_labels[column] = -np.inf, 0
-
-
-def in_order(
-    values: Array, labels: Array, sizes: Array, ordered: Array | None = None
-) -> tuple[Array, Array]:
-    """Keep each row's `sizes` largest values in their order, and a label of each.
-
-    The earliest of tied values win. `ordered` holds the sorted rows, if they are at hand.
-    """
-    ordered = np.sort(values, axis=1) if ordered is None else ordered
-    sizes = np.minimum(sizes, ordered.shape[1]).astype(np.int64)
-    shape = (len(values), max(int(sizes.max(initial=0)), 1) + 1)
-    kept, kept_labels = np.empty(shape, values.dtype), np.empty(shape, labels.dtype)
-    values, labels = np.ascontiguousarray(values), np.ascontiguousarray(labels)
-    _first_of_largest(values, labels, ordered, sizes, kept, kept_labels)
-    return kept[:, :-1], kept_labels[:, :-1]
-
-
 def merge_tops(early: Top, late: Top, keep: Keep, valid_before: Array) -> Top:
     """Return the list of two stretches of the record, one after the other."""
-    values = np.hstack([early.values, late.values])
-    sizes = keep.sizes(values)
-    if early.values.shape[1] < sizes.max():
-        # Two short lists are mostly padding, which need not pile up.
-        sizes = np.minimum(sizes, (values > -np.inf).sum(axis=1))
     if early.rows is None or late.rows is None:
-        if first := values.shape[1] - max(int(sizes.max()), 1):
-            partition_rows(values, first)
-        return Top(values[:, first:].copy())
-    ordered, ranks = np.sort(values, axis=1), None
-    if early.ranks is not None and late.ranks is not None:
-        both = np.hstack([early.ranks, late.ranks + valid_before[:, None]])
-        ranks = in_order(values, both, sizes, ordered)[1]
-    return Top(*in_order(values, np.hstack([early.rows, late.rows]), sizes, ordered), ranks)
+        found = Found.of(np.hstack([early.values, late.values[:, ::-1]]))
+        return largest_of(
+            found, keep, found.largest(keep.width, early.ascending and late.ascending)
+        )
+    found = Found.of(np.hstack([early.values, late.values]), np.hstack([early.rows, late.rows]))
+    ordered = found.largest(keep.width)
+    top = largest_of(found, keep, ordered)
+    if early.ranks is None or late.ranks is None:
+        return top
+    ranks = np.hstack([early.ranks, late.ranks + valid_before[:, None]])
+    return replace(top, ranks=largest_of(replace(found, places=ranks), keep, ordered).rows)
+
+
+def in_order(values: Array, labels: Array, sizes: Array) -> tuple[Array, Array]:
+    """Keep each row's `sizes` largest values in their order, and a label of each."""
+    found = Found.of(values, labels)
+    return found.in_order(sizes, found.largest(int(sizes.max(initial=0))))
+
+
+def largest_of(found: Found, keep: Keep, ordered: Array | None = None) -> Top:
+    """Return a list of some values. `ordered` holds their largest, if those are at hand."""
+    ordered = found.largest(keep.width) if ordered is None else ordered
+    # The first column that is not all padding.
+    filled = ordered.shape[1] - bisect_left(ordered.T, True, key=lambda x: x.max() > -np.inf)
+    sizes = np.minimum(keep.sizes(ordered), filled)
+    if keep.dated:
+        return Top(*found.in_order(sizes, ordered))
+    return Top(np.ascontiguousarray(ordered[:, -max(int(sizes.max()), 1) :]), ascending=True)
 
 
 def assemble(parts: Sequence[tuple[Array, Top]], cells: int) -> Top:
