@@ -11,7 +11,7 @@ import numpy as np
 
 from xtail._answers.curve import Curve
 from xtail._answers.doubts import doubt_levels
-from xtail._answers.intervals import Intervals, Target
+from xtail._answers.intervals import Intervals, Target, normal_reach
 from xtail._answers.scaled_moments import moment_name, scaled_moments
 from xtail._answers.short import short_chances, short_levels
 from xtail._common.arrays import Array
@@ -21,6 +21,7 @@ from xtail._models.abilities import LimitLaws, tail_moments
 from xtail._models.base import Estimator, estimators
 from xtail._models.log_tail import LogTail
 from xtail._models.trend import moving, trend_extras
+from xtail._models.zeros import share_bounds
 from xtail._request.request import Request
 from xtail._sample.body import Body
 from xtail._sample.covariates import each
@@ -121,8 +122,29 @@ class Answers:
         estimate = target.of(self.fit)
         if self.intervals is None:
             return {name: estimate}
-        lower, upper = self.intervals.bounds(target, estimate)
+        lower, upper = self._bounds(target, estimate)
         return {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
+
+    def _bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
+        assert self.intervals is not None
+        lower, upper = self.intervals.bounds(target, estimate)
+        for fit in self._with_other_zeros:
+            other = target.of(fit)
+            lower, upper = (
+                np.where(other < lower, other, lower),
+                np.where(other > upper, other, upper),
+            )
+        return lower, upper
+
+    @cached_property
+    def _with_other_zeros(self) -> list[Fit]:
+        """The fits at both bounds of the share of zeros. A level jumps with that share."""
+        if not np.any(self.fit.get("zero_share", 0) > 0):
+            return []
+        ends = share_bounds(
+            self.fit["zero_share"], self.fit["k"], normal_reach(self.request.confidence)
+        )
+        return [self.fit | {"zero_share": x} for x in ends]
 
     def parameters(self, names: Iterable[str]) -> Found:
         """Return some parameters, their standard errors and their bounds."""
@@ -286,11 +308,8 @@ class Answers:
         wanted = np.where(sign * level >= fit.get("threshold", -np.inf), sign * level, np.nan)
 
         def band(rarity: Array, side: int) -> Array:
-            assert self.intervals is not None
             target = self._level(rarity)
-            return (
-                sign * self.intervals.bounds(target, target.of(fit))[side if sign > 0 else 1 - side]
-            )
+            return sign * self._bounds(target, target.of(fit))[side if sign > 0 else 1 - side]
 
         # A tail that is anchored above the threshold may pass that a little early.
         start = self._lowest if "anchor" in fit else self._least

@@ -137,20 +137,25 @@ def tail_moments(
 
 
 def integrated_moments(
-    estimator: Estimator, fit: Fit, rarity: Array, betas: Sequence[float], sign: int
+    estimator: Estimator, fit: Fit, rarity: Array, betas: Sequence[float], sign: int, pace: int = 1
 ) -> list[Array]:
-    """Return the same by integrating the quantile function."""
-    level, index = estimator.level(fit, rarity), estimator.tail_index(fit, rarity)
+    """Return the same by integrating the quantile function, whose chance falls at a `pace`."""
+    level, index = estimator.level(fit, rarity), estimator.tail_index(fit, rarity) / pace
     nodes, weights = slow_decay_rule()
-    levels = estimator.level(fit, rarity + nodes.reshape((-1,) + (1,) * level.ndim))
+    nodes, zeros = nodes.reshape((-1,) + (1,) * level.ndim), np.zeros(())
+    if sign < 0 and np.any(fit.get("zero_share", 0) > 0):
+        # The level drops to zero with a kink, so the zeros are counted apart.
+        dry = rarity_at(estimator, fit, np.zeros(()), rarity)
+        zeros = np.where(fit["zero_share"] > 0, np.exp(pace * (rarity - dry)), 0)
+        nodes = -np.log(zeros + (1 - zeros) * np.exp(-nodes))
+    levels = estimator.level(fit, rarity + nodes / pace)
 
-    def mean(values: Array, beta: float) -> Array:
+    def mean(values: Array, at_zero: Array | float, beta: float) -> Array:
+        found = (1 - zeros) * weighted_sum(weights, values**beta) + zeros * at_zero**beta
         infinite = np.inf * (sign if beta % 2 == 1 else 1)
-        return np.where(
-            (beta * index >= 1) & (level == level), infinite, weighted_sum(weights, values**beta)
-        )
+        return np.where((beta * index >= 1) & (level == level), infinite, found)
 
     # About the level, so that the variance does not cancel.
-    first, second = mean(levels - level, 1), mean(levels - level, 2)
+    first, second = (mean(levels - level, -level, order) for order in (1, 2))
     variance = np.where(np.isinf(second), np.inf, np.maximum(second - first**2, 0))
-    return [*(mean(sign * levels, beta) for beta in betas), variance]
+    return [*(mean(sign * levels, 0.0, beta) for beta in betas), variance]

@@ -105,3 +105,9 @@ def along_shape(law: Law, fit: Fit, shape: str, value: Array) -> Fit:
     z = np.zeros((law.size, value.size))
     z[0] = (value - fit[shape]) / shape_error(law, shape)
     return law.shift(z)
+
+
+def oriented(fit: Fit, names: Sequence[str], rows: Sequence[Sequence[Array]]) -> list[list[Array]]:
+    """Turn each slope's own variate its way, so that draws ignore the sign of a covariate."""
+    ways = [np.where(fit[x] < 0, -1.0, 1.0) if x.startswith("slope") else 1.0 for x in names]
+    return [[x * way for x, way in zip(row, ways, strict=False)] for row in rows]

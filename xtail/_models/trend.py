@@ -19,6 +19,7 @@ from xtail._models.laws import (
     cholesky,
     gaussian,
     inverse,
+    oriented,
     triangle,
     triangle_quantities,
 )
@@ -101,10 +102,8 @@ def with_slopes(estimator: Estimator, fit: Fit, law: Law) -> Law:
     if estimator.form != "rate":
         return law
     names = each("slope", estimator.request)
-    loadings: dict[str, list[Any]] = {
-        name: [fit[key] for key in row]
-        for name, row in zip(names, triangle(len(names), _SLOPE_ERROR), strict=True)
-    }
+    rows = [[fit[key] for key in row] for row in triangle(len(names), _SLOPE_ERROR)]
+    loadings: dict[str, list[Any]] = dict(zip(names, oriented(fit, names, rows), strict=True))
     excess = np.sqrt(np.maximum(fit["dispersion"] - 1, 0) / fit["k"])
     loadings["centre_lift"] = [*[0] * len(names), excess]
     own = gaussian({name: fit[name] for name in loadings}, loadings)
@@ -121,7 +120,11 @@ def fit_rate(observed: Observed, draw: Draw, request: Request) -> tuple[Fit, Arr
     setting, location = observed.setting, draw.location
     assert setting.covariates is not None and setting.years is not None
     counts = yearly_counts(observed, draw)
-    x, exposure = of_cells(setting.covariates, location), of_cells(year_shares(observed), location)
+    exposure = year_shares(observed)
+    if observed.season is not None and not setting.annual:
+        # A leap year is longer.
+        exposure = exposure * setting.years.days(observed.season)[0]
+    x, exposure = of_cells(setting.covariates, location), of_cells(exposure, location)
     known = np.isfinite(x).all(axis=2)
     # A year that lies mostly beyond the record's calendar years may have no covariate.
     used = (exposure > 0) & (known | ~setting.years.beyond_the_record)

@@ -39,3 +39,10 @@ def without_zeros(tails: Tails, sign: int) -> tuple[Array, Array, Array]:
         columns = np.minimum(np.arange(top.shape[1]) + zeros[:, None], top.shape[1] - 1)
         top = np.take_along_axis(top, columns, axis=1)
     return top, tails.k - zeros, zeros / tails.k
+
+
+def share_bounds(share: Array, k: Array, z: float) -> list[Array]:
+    """Return Wilson's bounds on the share of zeros, where there are some zeros and some others."""
+    reach = z * np.sqrt(share * (1 - share) / k + (z / k) ** 2 / 4)
+    ends = ((share + z**2 / k / 2 + way * reach) / (1 + z**2 / k) for way in (-1, 1))
+    return [np.where((share > 0) & (share < 1), x, share) for x in ends]

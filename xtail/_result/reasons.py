@@ -147,7 +147,8 @@ _OF_LOWER_TAILS = {
     'lower tail must lie below zero for that. Use model="auto" or "gpd"',
 }
 _OF_AUTO = {
-    Status.too_few: "there are too few events or years. Use a longer record, or a larger k",
+    Status.too_few: "there are too few events or years, or fewer events than k. Leave out k= "
+    "and threshold=, or use a longer record",
     Status.poor_fit: "the events do not follow one generalised Pareto law; see fit_pvalue. Look at "
     'plot.qq(), and try a smaller k or by="time.season"',
     Status.contradicted: "the record's most extreme value is far too rare, or far too common, "

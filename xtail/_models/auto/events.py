@@ -1,10 +1,12 @@
 """model="auto" on events: generalised Pareto excesses, with a prior that the record centres."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from xtail._common.arrays import Array, widen
+from xtail._common.quadrature import weighted_sum
 from xtail._models.abilities import Evidence, integrated_moments
 from xtail._models.auto.prior import QUANTITIES, WithPrior, from_moments, leaning
 from xtail._models.laws import Law, gaussian, triangle, triangle_quantities
@@ -23,12 +25,13 @@ _TRUST = 0.5
 _FURTHEST = 1.5
 # Heat is more tightly bounded than its steepness tells, as convection and evaporation cap it.
 _HEAT = -0.06
+_POWERS = 8
 # The logarithms of low flows are close to normal, which has about this shape at such a depth.
 _LOGARITHMS = -0.18
 
 
 class OnEvents(WithPrior, ParetoTail):
-    sample = EventsOrDroughts()
+    sample: EventsOrDroughts = EventsOrDroughts()
     base = "threshold"
     lent = 2
     quantities: Mapping[str, Quantity] = {
@@ -90,10 +93,34 @@ class OnEvents(WithPrior, ParetoTail):
         return fit["start"] + with_the_zeros(variate, fit["zero_share"], -1)
 
     def moments(self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int) -> list[Array]:
-        exact = super().moments(fit, rarity, betas, sign)
+        """Those of values, not of events. The smaller events hold more values, so weigh more.
+
+        The chance of a value is then a Poisson mixture of the powers of that of an event.
+        """
+        more = self.sample.log_cluster_size(fit, rarity)[1]
+        if not (more > 0).any():
+            return self._at_pace(fit, rarity, betas, sign, 1)
+        terms = [more**j / math.factorial(j) for j in range(_POWERS)]
+        weights = np.array(terms) / sum(terms)
+        each = [self._at_pace(fit, rarity, [*betas, 1], sign, j + 1) for j in range(_POWERS)]
+
+        def mix(values: Sequence[Array]) -> Array:
+            return np.where(np.isinf(values[0]), values[0], weighted_sum(weights, np.array(values)))
+
+        *moments, means, variances = zip(*each, strict=True)
+        between = mix([(x - mix(means)) ** 2 for x in means])
+        return [*map(mix, moments), mix(variances) + np.where(np.isinf(means[0]), 0, between)]
+
+    def _at_pace(
+        self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int, pace: int
+    ) -> list[Array]:
+        scale = fit["sigma"] * np.exp(fit["gamma"] * (rarity - fit["start"]))
+        beyond = {"gamma": fit["gamma"] / pace, "sigma": scale / pace, "start": rarity}
+        beyond |= {"threshold": self.level(fit, rarity), "zero_share": np.zeros(1)}
+        exact = super().moments(fit | beyond, rarity, betas, sign)
         if not fit["on_logarithms"].any():
             return exact
-        pairs = zip(integrated_moments(self, fit, rarity, betas, sign), exact, strict=True)
+        pairs = zip(integrated_moments(self, fit, rarity, betas, sign, pace), exact, strict=True)
         return [np.where(fit["on_logarithms"] > 0, *pair) for pair in pairs]
 
     def linear_law(self, fit: Fit) -> Law:

@@ -11,7 +11,7 @@ from xtail._common.arrays import Array, box_cox, inverse_box_cox
 from xtail._common.status import Status, flag
 from xtail._models.abilities import Curved, Invertible
 from xtail._models.base import Estimator
-from xtail._models.laws import Law, gaussian
+from xtail._models.laws import Law, gaussian, oriented
 from xtail._models.quantity import Quantity
 from xtail._models.solvers.lmoments import ideal_errors, l_moments, tabulated
 from xtail._request.request import Request
@@ -114,7 +114,7 @@ class GEVLaw(Estimator, Invertible, Curved):
     def law_from(self, fit: Fit, rows: Sequence[Sequence[Array]]) -> Law:
         """Return the law with a Cholesky factor, in which what has the data's unit is over sigma."""
         loadings = {}
-        for name, row in zip(self.coordinates, rows, strict=True):
+        for name, row in zip(self.coordinates, oriented(fit, self.coordinates, rows), strict=True):
             in_units = name == "mu" or (name.startswith("slope") and self.form == "shift")
             loadings[name] = [x * fit["sigma"] for x in row] if in_units else row
         return gaussian(fit, loadings, logs=["sigma"])

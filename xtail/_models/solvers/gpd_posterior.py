@@ -119,7 +119,8 @@ def posterior_moments(excess: Array, k: Array) -> Array:
         for side in (lift - spread, lift + spread):
             factor = math.exp(side)
             for node in range(_NODES):
-                weight = math.exp(density[node] - density[best])
+                prior = (gammas[node] / WIDE) ** 2 / 2 * (1 - factor**2)
+                weight = math.exp(density[node] - density[best] + prior)
                 d, e = (
                     gammas[node] * factor - gammas[best],
                     log_sigmas[node] + side - log_sigmas[best],

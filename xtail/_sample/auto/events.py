@@ -157,7 +157,7 @@ class Events(Peaks):
             flag(capped, Status.many_ties),
         )
 
-    def _log_cluster_size(self, fit: Fit, rarity: Array) -> tuple[Array, Array]:
+    def log_cluster_size(self, fit: Fit, rarity: Array) -> tuple[Array, Array]:
         """Return it at a rarity, and how far that is above its value far out in the tail."""
         far = np.log(fit["far_cluster_size"])
         more = (np.log(fit["cluster_size"]) - far) * np.exp(
@@ -169,13 +169,13 @@ class Events(Peaks):
         # Newton's method, from below, on w - log(values in an event) = log(1/p).
         rarity = np.log(fit["far_cluster_size"] / p)
         for _ in range(6):
-            size, more = self._log_cluster_size(fit, rarity)
+            size, more = self.log_cluster_size(fit, rarity)
             slope = 1 + more * (rarity > self.least_rarity(fit))
             rarity = rarity - (rarity - size + np.log(p)) / slope
         return rarity
 
     def probability(self, fit: Fit, rarity: Array) -> Array:
-        return np.exp(self._log_cluster_size(fit, rarity)[0] - rarity)
+        return np.exp(self.log_cluster_size(fit, rarity)[0] - rarity)
 
     def body(self, observed: Observed, request: Request, draw: Draw) -> Body | None:
         setting, n, tails, location = (
