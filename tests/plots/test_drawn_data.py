@@ -126,7 +126,7 @@ def test_mean_excess_of_events(rain):
     [
         {"k": 200},
         {"threshold": 25, "decluster": xtail.Runs("3D"), "interval": "profile"},
-        {"k": 100, "years": 4, "interval": "bootstrap"},
+        {"k": 100, "years": 14, "interval": "bootstrap"},
     ],
     ids=str,
 )

@@ -164,3 +164,9 @@ def test_a_page_with_a_trend(rising):
     assert len(rest) == 3 and len(drawn(trend, "estimate")) == 3
     marks = [y.item() for _, y in drawn(stability, "chosen")]
     assert_allclose(marks, rising.tail.return_level(100, **options).return_level)
+
+
+def test_a_rate_among_annual_maxima(rising):
+    maxima, options = maxima_of(rising), {"per_year": 1, "trend": xtail.Trend(WARMTH, "rate")}
+    ax = maxima.tail.plot.qq(model="auto", k=15, **options)
+    assert_allclose(drawn(ax, "observed")[0][1], largest(maxima, 15))

@@ -8,9 +8,6 @@ import pandas as pd
 
 from xtail._arguments.trend import covariates_of
 from xtail._common.arrays import Array
-from xtail._engine.planning import plan_job
-from xtail._plan.plan import Plan
-from xtail._plan.verbs import VERBS
 from xtail._plot.study import Study
 from xtail._record.covariates import align_covariates
 from xtail._record.places import GridPlaces
@@ -60,7 +57,7 @@ class Covariates:
 def read_covariates(study: Study, place: Any) -> Covariates:
     """Return those of the location of a panel."""
     record, places = study.record
-    years = plan_job(record, Plan(VERBS["fit"], study.request)).years
+    years = study.job.years
     assert years is not None
     given, needed = covariates_of(study.options["trend"]), np.zeros(years.numbers.size, bool)
     values, located = align_covariates(given, years, needed, record, places)

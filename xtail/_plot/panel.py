@@ -200,7 +200,7 @@ class Fitted:
     def events(self) -> pd.DataFrame:
         """The `time` and `value` of each value that it is fitted to."""
         table = self.panel.listed(self.panel.study.peaks(self.estimator))
-        # Of annual maxima under a trend in the rate, "auto" takes only some.
+        # Of annual maxima under a trend in the rate, the list has all.
         return table[(-self.sign * table["value"]).rank(method="first") <= self.k]
 
     def positions(self) -> Array:

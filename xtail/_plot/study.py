@@ -10,7 +10,11 @@ from xtail._api import verbs
 from xtail._api.steps import predict
 from xtail._arguments.numbers import is_map
 from xtail._arguments.options import SampleOptions
+from xtail._engine.job import Job
+from xtail._engine.planning import plan_job
 from xtail._models.base import Estimator, estimators
+from xtail._plan.plan import Plan
+from xtail._plan.verbs import VERBS
 from xtail._plot.selection import read_record
 from xtail._result.messages import silenced
 from xtail._result.stored_call import read_call
@@ -63,6 +67,11 @@ class Study:
         """The record as the verbs read it, and the labels of its locations."""
         return read_record(self.data, self.options)
 
+    @cached_property
+    def job(self) -> Job:
+        """What the verbs know of the record besides its values."""
+        return plan_job(self.record[0], Plan(VERBS["fit"], self.request))
+
     @property
     def states(self) -> tuple[tuple[float, ...] | None, ...]:
         """The values of the covariates that were asked for. NaN stands for the last year's."""
@@ -91,6 +100,9 @@ class Study:
         """Return the events that a model is fitted to, or `every` one. Without a model, all values."""
         if (key := (estimator and estimator.model, every)) not in self._peaks:
             model: Any = key[0]
+            if estimator and estimator.form == "rate" and self.job.plan.annual:
+                # Without its trend, "auto" would take such a record for block maxima.
+                model, every = "gpd", every or not self.request.by_runs
             changes: dict[str, Any] = {"threshold": -self.request.sign * _FAR} if every else {}
             if estimator is None:
                 changes["decluster"] = None

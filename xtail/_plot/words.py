@@ -83,9 +83,13 @@ def slope_label(own: Fitted) -> str:
     request, form = own.estimator.request, own.estimator.form
     assert own.fit is not None and request.trend is not None
     slopes = []
-    for name, key in zip(request.trend.covariates, each("slope", request), strict=True):
+    unit = own.panel.study.units if form == "shift" else None
+    for name, units, key in zip(
+        request.trend.covariates, request.trend.units, each("slope", request), strict=True
+    ):
         slope = sign_of(own.estimator, key) * own.fit[key].item()
-        slopes.append(f"{slope:+.3g} per {'year' if name == 'year' else f'unit of {name}'}")
+        per = "year" if name == "year" else f"{'unit' if units in (None, '1') else units} of {name}"
+        slopes.append(f"{slope:+.3g}{'' if unit in (None, '1') else f' {unit}'} per {per}")
     what = {"shift": "shift", "scale": "log scale", "rate": "log rate"}[form or ""]
     p, status = own.row["trend_pvalue"], own.row["status"]
     test = ("p < 0.001" if p < 0.001 else f"p = {p:.2g}").replace(" ", "\xa0")
