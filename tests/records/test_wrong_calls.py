@@ -36,7 +36,7 @@ def on_disk():
         ({"return_period": "100Y"}, "return_period='100Y'.*in years"),
         ({"return_period": pd.Timedelta("365D")}, "return_period=.*in years"),
         ({"return_period": [10, 10]}, "return_period=.*repeats"),
-        ({"beta": 2}, "beta=2.*p=, return_period= or layer="),
+        ({"beta": 2}, "beta=2.*p=.* return_period="),
         ({"beta": 0, "p": 0.01}, "beta=0 must be positive"),
         ({"k": 0}, "k=0 must be whole numbers from 1"),
         ({"k": 1.0}, r"k=1\.0 must"),
@@ -98,7 +98,7 @@ def test_options_that_a_verb_lacks(on_disk):
     for call, message in [
         (lambda: on_disk.tail.return_level(None), "return_period=None"),
         (lambda: on_disk.tail.quantile(0.001), "'p'"),
-        (lambda: on_disk.tail.ctm(), "p= or return_period="),
+        (lambda: on_disk.tail.ctm(), "p=, return_period= or layer="),
         (lambda: on_disk.tail.peaks(k=[10, 20]), "one k"),
         (lambda: on_disk.tail.extremal_index(decluster="3D"), "decluster='3D' is no option"),
         (lambda: on_disk.tail.extremal_index(interval="bootstrap"), "'delta'"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from xtail._arguments.suitability import check_models, usual_period
 from xtail._arguments.trend import Trend, covariates_of
@@ -139,14 +140,17 @@ def years_with_data(job: Job, least_days: float = 0) -> Array:
     assert job.years is not None
     if job.timeline is None or job.coverage is None:
         return np.isin(job.years.numbers, job.years.named)  # type: ignore[arg-type]
-    counts = np.bincount(
-        job.years(np.arange(job.timeline.clock.ticks.size)), minlength=job.years.numbers.size
-    )
-    enough = (
-        counts * np.nanmax(job.coverage.step_days, initial=0)
-        >= least_days * job.coverage.regular.all()
-    )
-    return np.isin(job.years.numbers, job.years.numbers[(counts > 0) & enough])
+    clock, coverage = job.timeline.clock, job.coverage
+    if coverage.starts.size == 1 and job.timeline.member_of_row is None:
+        rows = np.arange(clock.ticks.size)
+    else:
+        # The stations of a table do not add up to a longer year.
+        rows = np.flatnonzero(~pd.Index(clock.ticks).duplicated())
+    names = job.years.numbers[job.years(rows)]
+    counts = np.bincount(names - job.years.numbers[0])
+    days = counts * np.nanmax(coverage.step_days, initial=0)
+    enough = (counts > 0) & (days >= least_days * coverage.regular.all())
+    return np.isin(job.years.numbers - job.years.numbers[0], np.flatnonzero(enough))
 
 
 def longest_list(job: Job) -> int | None:

@@ -38,3 +38,11 @@ def unknown_name(argument: str, name: Any, known: Iterable[Hashable], kind: str)
     hint = f" Did you mean {plain[close[0]]!r}?" if close else ""
     shown = ", ".join(map(repr, known[:12])) + (", ..." if len(known) > 12 else "")
     return ValueError(f"{argument}={name!r} names no {kind}; there are: {shown or 'none'}.{hint}")
+
+
+def left_out(kind: str, name: Hashable, dtype: Any) -> str:
+    """Return the line of the warning for a column or variable that may hold measurements."""
+    return (
+        f"{kind} {name!r} is left out: it has the type {dtype}, and xtail needs real numbers. "
+        "Convert it, or drop it."
+    )

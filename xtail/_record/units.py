@@ -1,8 +1,32 @@
-"""Input that carries pint units. pint itself is never imported."""
+"""The units of the input. pint's are read without importing pint."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from xtail._time.coverage import Coverage
+
+# Such as "mm/day", "mm d-1" and "kg m**-2 s**-1".
+RATE = re.compile(
+    r"(?P<amount>.*\S)(\s*/\s*|\s+per\s+|[\s.*]+(?=\w+(\^|\*\*)?-1$))"
+    r"(?P<time>d|days?|h|hr|hours?|min|minutes?|s|sec|seconds?)((\^|\*\*)?-1)?"
+)
+_DAYS = {"d": 1, "h": 1 / 24, "m": 1 / 1440, "s": 1 / 86_400}
+
+
+def of_sums(
+    attrs: Mapping[Any, Any], options: Mapping[str, Any], coverage: Coverage | None
+) -> Mapping[Any, Any]:
+    """Return the attributes of the sample: rates per step of the record sum to an amount."""
+    if options.get("duration") is None or options.get("aggregate") != "sum" or coverage is None:
+        return attrs
+    rate, steps = RATE.fullmatch(str(attrs.get("units"))), coverage.step_days
+    if rate and np.allclose(steps[~np.isnan(steps)], _DAYS[rate["time"][0]], 0.01, 0):
+        return {**attrs, "units": rate["amount"]}
+    return attrs
 
 
 def is_quantity(value: Any) -> bool:

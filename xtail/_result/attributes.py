@@ -15,12 +15,14 @@ from xtail._models.base import estimators
 from xtail._models.quantity import Unit
 from xtail._plan.fields import Field
 from xtail._plan.plan import Plan
+from xtail._record.units import RATE
 from xtail._request.request import TARGETS, Request
 from xtail._result.stored_call import Sources, format_of, write_call
 from xtail._time.calendars import spell
 
 # Scales with an offset, whose differences have a unit of their own in pint.
 _PINT_OFFSET_UNITS = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
+_SUM_OF_RATES = "A plain sum of rates: multiply it by the step of the record for an amount."
 _TEMPERATURE = re.compile(r"(deg(rees?)?[ _]?|°)?([KCF]|[Kk]elvin|[Cc]elsius|[Ff]ahrenheit)")
 _NAMED_TEMPERATURE = re.compile(
     r"temp|\b(tas(max|min)?|t_?(max|min|mean|avg)|t2m|t[xng]|sst|tos)\b", re.I
@@ -113,8 +115,12 @@ def variable_attrs(field: Field, source: Mapping[str, str], request: Request) ->
         attrs["units"] = units
         if field.unit in ("difference", "squared") and _TEMPERATURE.fullmatch(source["units"]):
             attrs["units_metadata"] = "temperature: difference"
-    if field.comment:
-        attrs["comment"] = field.comment
+    comments = [field.comment]
+    summed = request.duration and request.aggregate == "sum" and field.unit == "data"
+    if summed and RATE.fullmatch(source.get("units", "")):
+        comments.append(_SUM_OF_RATES)
+    if comment := " ".join(filter(None, comments)):
+        attrs["comment"] = comment
     if field.name == "status":
         attrs |= flag_attrs({status.name: status for status in Status})
     return attrs

@@ -1,7 +1,6 @@
 """Assemble a Dataset."""
 
 from collections.abc import Hashable, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,53 +35,45 @@ def _kept_coords(places: GridPlaces) -> xr.Dataset:
         if is_quantity(x._data)
     }
     kept = kept.drop_vars(bare).assign_coords(bare) if bare else kept
-    for variable in kept.variables.values():
+    for name, variable in kept.variables.items():
         if variable.chunks:
             variable.data = evenly_chunked(variable).data
         bounds = link_of(variable, "bounds")
+        # The axes of an earlier result, and those that lie on top of a grid's two.
+        axis = variable.dims == (name,) and (name not in places.sizes or len(places.sizes) > 2)
+        characters = axis and variable.encoding.get("dtype") == "S1" and _is_text(variable.values)
         variable.attrs = {key: x for key, x in variable.attrs.items() if key not in _DANGLING}
         variable.encoding = {k: x for k, x in variable.encoding.items() if k in _TIME_ENCODING}
         if bounds in kept.variables:
             variable.encoding["bounds"] = bounds
         if variable.dtype.kind == "f" and "_FillValue" not in variable.attrs:
             variable.encoding["_FillValue"] = None
-        if variable.dtype.kind == "U":
+        if characters:
+            variable.encoding["dtype"] = "S1"
+        elif variable.dtype.kind == "U":
             # Zarr 3 specifies strings of any length, and warns of those of a fixed one.
             variable.encoding["dtype"] = np.dtype(object)
     return kept
-
-
-@cache
-def _text_dtype() -> np.dtype:
-    """Return the type of labels that netCDF stores as characters, and Zarr as proper strings.
-
-    CDO opens no file that has an axis of strings, and Zarr 3 has no specification for characters.
-    Recent versions of xarray tell the two apart for NumPy's string type.
-    """
-    try:
-        probe = xr.Variable("x", np.array(["a"], "T"), encoding={"dtype": "S1"})
-        encoded = xr.coding.strings.EncodedStringCoder().encode(probe)
-    except (TypeError, AttributeError):
-        return np.dtype(object)
-    return probe.dtype if encoded.dtype.kind == "S" else np.dtype(object)
 
 
 def _is_text(values: Any) -> bool:
     return values.dtype.kind in "OUT" and all(isinstance(x, str) for x in values.flat)
 
 
-def as_xarray(variable: Variable, places: tuple[Hashable, ...] = ()) -> xr.Variable:
+def as_xarray(
+    variable: Variable, places: tuple[Hashable, ...] = (), is_axis: bool = False
+) -> xr.Variable:
     """Return one variable. CF allows no fill value on a coordinate."""
     if variable.located:
         return xr.Variable((*variable.dims, *places), variable.values, variable.attrs)
-    values, attrs, encoding = np.asarray(variable.values), variable.attrs, dict[str, Any]()
-    if _is_text(values):
-        values, encoding = values.astype(_text_dtype()), {"dtype": "S1"}
-    elif values.dtype.kind == "f":
-        encoding = {"_FillValue": None}
-    if attrs.get("units") == "years":
-        attrs = attrs | {"units": "yr"}  # or CDO takes the axis for time
-    return xr.Variable(variable.dims, values, attrs, encoding)
+    own = xr.Variable(variable.dims, variable.values, variable.attrs)
+    if own.dtype.kind == "f":
+        own.encoding["_FillValue"] = None
+    if own.attrs.get("units") == "years":
+        own.attrs["units"] = "yr"  # or CDO takes the axis for time
+    if is_axis and _is_text(own.values):
+        own.encoding["dtype"] = "S1"  # CDO opens no file that has an axis of strings
+    return own
 
 
 def to_dataset(
@@ -98,7 +89,11 @@ def to_dataset(
         for name, variable in data.items():
             if variables[name].located:
                 variable.encoding["grid_mapping"] = grid_mapping
-    own = {name: as_xarray(x) for name, x in coords.items() if name not in places.coords}
+    own = {
+        name: as_xarray(x, is_axis=x.dims == (name,))
+        for name, x in coords.items()
+        if name not in places.coords
+    }
     result = xr.Dataset(data, own)
     return result.assign_coords(_kept_coords(places).coords) if places.coords else result
 

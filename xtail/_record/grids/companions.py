@@ -40,8 +40,7 @@ def with_text_labels(dataset: xr.Dataset) -> xr.Dataset:
         for x in ("model", "season", "covariate")
         if x in dataset.coords and dataset[x].dtype.kind == "S"
     ]
-    return (
-        dataset.assign_coords({x: dataset[x].astype(str).astype(object) for x in names})
-        if names
-        else dataset
-    )
+    labels = {x: dataset.variables[x].astype(str).astype(object) for x in names}
+    for own in labels.values():
+        own.encoding = {"dtype": "S1"}
+    return dataset.assign_coords(labels) if labels else dataset

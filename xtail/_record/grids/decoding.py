@@ -6,6 +6,7 @@ import xarray as xr
 
 from xtail._record.tables.columns import holds_measurements, read_numbers
 from xtail._record.units import strip_units
+from xtail._record.validity import Range, valid_range
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
@@ -15,6 +16,17 @@ def holds_numbers(data: xr.DataArray) -> bool:
     if data.dtype.kind in "OU" and data.chunks is None:
         return holds_measurements(pd.Series(data.values.ravel(), dtype=object))
     return data.dtype.kind in "iuf"
+
+
+def is_as_stored(data: xr.DataArray) -> bool:
+    """Tell whether the values are those of a file. Arithmetic drops the encoding."""
+    return "dtype" in data.encoding or not data.attrs.keys().isdisjoint(_PACKING)
+
+
+def range_in_file(data: xr.DataArray) -> Range | None:
+    """Return the valid range of the unpacked values, if they are still those of a file."""
+    storage = {"dtype": data.dtype} | data.encoding | data.attrs
+    return valid_range(data.attrs, storage) if is_as_stored(data) else None
 
 
 def as_numbers(data: xr.DataArray) -> xr.DataArray:

@@ -11,6 +11,9 @@ import pandas as pd
 from xtail._common.arrays import Array
 
 _NUMBER_LIKE = re.compile(r"\s*[<>]?[-+−]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?\s*")
+_DATE_LIKE = re.compile(
+    r"\s*(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[12]\d{3}-\d\d|[12]\d{3}[01]\d[0-3]\d)([ T].*)?"
+)
 _PROBED = 2000
 
 
@@ -42,6 +45,12 @@ def holds_measurements(column: pd.Series) -> bool:
         _is_real(x) or (isinstance(x, str) and bool(_NUMBER_LIKE.fullmatch(x))) for x in present
     )
     return numbers > 0.05 * len(present) or (column.dtype == object and not len(present))
+
+
+def looks_like_dates(column: pd.Series) -> bool:
+    """Tell whether a column begins with dates as text, or as numbers such as 19510131."""
+    first = column.iloc[:20].dropna().tolist()
+    return bool(first) and all(_DATE_LIKE.fullmatch(str(x)) for x in first)
 
 
 def read_numbers(column: pd.Series, owner: str | None = None) -> Array:

@@ -15,6 +15,7 @@ from xtail._record.tables.columns import read_matrix, read_numbers
 from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.grouping import Groups, group_rows
 from xtail._record.tables.roles import Roles, assign_roles
+from xtail._record.units import of_sums
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
 from xtail._time.stamps import check_stamps, describe_duplicates
@@ -44,10 +45,11 @@ def read_table(
     if roles.forecasts and record.coverage:
         record = replace(record, coverage=record.coverage.of_forecasts())
     clock = record.timeline.clock if record.timeline else None
+    attrs = {"name": None if roles.wide else roles.values.columns[0], **data.attrs}
     return replace(
         record,
         strata=read_strata(dict.fromkeys(roles.time_groups), clock, roles.without_time),
-        attrs={"name": None if roles.wide else roles.values.columns[0], **data.attrs},
+        attrs=of_sums(attrs, options, record.coverage),
         without_time=roles.without_time,
         notes=[*roles.notes, *_duplicates(record)],
     ), places

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xtail._record.names import as_list, unknown_name
-from xtail._record.tables.columns import holds_measurements, is_numeric
+from xtail._record.names import as_list, left_out, unknown_name
+from xtail._record.tables.columns import holds_measurements, is_numeric, looks_like_dates
 from xtail._time.clock import holds_dates
 from xtail._time.stamps import describe_non_time
 from xtail._time.strata import TIME_GROUPS, time_group
 
 _NAMED_LIKE_TIME = re.compile(r"date|time|year", re.IGNORECASE)
 _PART_OF_A_DATE = re.compile(r"(month|week|day|hour|quarter|season)s?|mon|doy", re.IGNORECASE)
+_COLUMNS_LOOKED_AT = 50
 _PARTS = (12, 24, 52, 53, 360, 365, 366)
 
 
@@ -88,7 +89,9 @@ def assign_roles(data: pd.Series | pd.DataFrame, options: Mapping[str, Any]) -> 
     if isinstance(data, pd.Series):
         values = data.to_frame().set_axis([data.name], axis=1)
     elif wide:
-        values = _measured(frame, [*by, *pooled, *([time_name] if named else [])])
+        used = [*by, *pooled, *([time_name] if named else [])]
+        values = _measured(frame, used)
+        notes += _left_out(frame, used) if values is not frame else []
     else:
         values = _field(frame, "value", value).to_frame()
     without_time = "" if along_time else "the sample does not lie along time"
@@ -197,10 +200,22 @@ def _find_time(frame: pd.DataFrame, taken: list[Hashable]) -> pd.Series:
 def _likely_dates(frame: pd.DataFrame, index: pd.Series) -> pd.Series:
     """Return what the user may take for dates, to show it in an error."""
     if not _NAMED_LIKE_TIME.search(str(index.name)):
-        for i, name in enumerate(frame.columns):
-            if _NAMED_LIKE_TIME.search(str(name)):
+        named = [i for i, name in enumerate(frame.columns) if _NAMED_LIKE_TIME.search(str(name))]
+        for i in (*named, *range(min(frame.shape[1], _COLUMNS_LOOKED_AT))):
+            if looks_like_dates(frame.iloc[:, i]):
                 return frame.iloc[:, i]
+        return frame.iloc[:, named[0]] if named else index
     return index
+
+
+def _left_out(frame: pd.DataFrame, used: list[Hashable]) -> list[str]:
+    """Return a line for each column that is neither fitted nor plainly a label."""
+    return [
+        left_out("Column", name, dtype)
+        for name, dtype in zip(frame.columns, frame.dtypes, strict=True)
+        if (dtype.kind in "cm" or (dtype == "category" and dtype.categories.dtype.kind == "f"))
+        and name not in used
+    ]
 
 
 def _measured(frame: pd.DataFrame, used: list[Hashable]) -> pd.DataFrame:
