@@ -39,24 +39,30 @@ def cost(point, y):
 
 
 @numba.njit
+def costs_of(points, y):
+    return np.array([cost(x, y) for x in points])
+
+
+@numba.njit
 def simplex(start, y):
     """Search as Nelder and Mead do. It shares nothing with xtail's Newton steps."""
     points = start + 0.1 * np.eye(4)[:, :3]
-    costs = np.array([cost(x, y) for x in points])
+    costs = costs_of(points, y)
     for _ in range(600):
         order = np.argsort(costs)
         points, costs = points[order], costs[order]
         if costs[3] - costs[0] < 1e-10:
             return points[0], costs[0]
         middle = points[:3].sum(axis=0) / 3
-        for reach in (2.0, 1.0, -0.5):
+        for reach, rank in ((2.0, 0), (1.0, 2), (-0.5, 3)):
             trial = middle + reach * (middle - points[3])
-            if (own := cost(trial, y)) < costs[0 if reach > 1 else 2 if reach > 0 else 3]:
+            own = cost(trial, y)
+            if own < costs[rank]:
                 points[3], costs[3] = trial, own
                 break
         else:
             points = (points + points[0]) / 2
-            costs = np.array([cost(x, y) for x in points])
+            costs = costs_of(points, y)
     return points[0], np.inf
 
 
@@ -86,5 +92,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xtail.TailWarning)
     rng = np.random.default_rng(0)
     samples = [draw(rng) for _ in range(int(sys.argv[1]) if sys.argv[1:] else 10_000)]
-    fits = pd.DataFrame(samples).T.tail.fit("gev", interval=None).itertuples()
+    fits = pd.DataFrame(map(pd.Series, samples)).T.tail.fit("gev", interval=None).itertuples()
     print(pd.Series(map(verdict, samples, fits)).value_counts().to_string())

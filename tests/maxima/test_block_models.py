@@ -137,3 +137,11 @@ def test_years_of_zero_are_a_mass_with_an_error_of_its_own():
     np.testing.assert_allclose(
         [1 / dry.return_period_upper, 1 / dry.return_period_lower], wilson, 1e-6
     )
+
+
+@pytest.mark.filterwarnings("ignore::xtail.TailWarning")
+@pytest.mark.parametrize("model", ["gev", xtail.GEV("lmoments"), "auto"])
+def test_predictive_levels_are_passed_at_the_stated_rate(model):
+    found = maxima(0.05, 30, 1000).tail.return_level(100, model, per_year=1, predictive=True)
+    rate = 100 * np.nanmean(stats.genextreme.sf(found.return_level, -0.05, 100, 10))
+    assert 0.8 < rate < 1.25

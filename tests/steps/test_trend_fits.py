@@ -162,3 +162,10 @@ def test_a_record_without_any_fit(series):
 def test_wrong_calls(series, call, message):
     with pytest.raises(ValueError, match=message):
         call(series)
+
+
+def test_a_temperature_is_told_to_shift(series):
+    heat = series.to_xarray().assign_attrs(units="degC")
+    with pytest.warns(xtail.TailWarning, match='form="shift"'):
+        heat.tail.fit("auto", trend=Trend(WARMING))
+    assert heat.tail.fit("auto", trend=Trend(WARMING, "shift")).slope > 0

@@ -49,7 +49,9 @@ class Curve:
         """Return the fits at the nodes of a normal rule, along the way that moves a level most."""
         law = law_of(self.estimator, fit, of_estimate=True)
         direction = steepest(self.level(nudges(law), rarity), self.level(fit, rarity), law.size)
-        return law.shift(direction[:, None] * _PREDICTIVE_NODES[:, None, None])
+        # With the skew that the model's intervals have, or the level would be passed too often.
+        nodes, (inward, outward) = _PREDICTIVE_NODES[:, None, None], self.estimator.reach(fit)
+        return law.shift(direction[:, None] * (nodes * np.where(nodes > 0, outward, inward)))
 
     def _mean_rarity(self, fits: Fit, level: Array, start: Array) -> Array:
         chance = np.exp(-self.rarity(fits, level, start))

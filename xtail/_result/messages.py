@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from xtail._answers.doubts import is_temperature
 from xtail._common.arrays import Array
 from xtail._common.status import Status, TailWarning, has_estimate
 from xtail._models.base import estimators
@@ -70,6 +71,12 @@ def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
         lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.")
     if "_outside" in arrays:
         lines += describe_outside(arrays["_outside"], plan)
+    unnamed = request.trend is not None and request.trend.form is None
+    if unnamed and is_temperature(request.kind) and any(x.form == "rate" for x in plan.estimators):
+        lines.append(
+            "A trend in the rate cannot move the end of a temperature's tail. Use "
+            'xtail.Trend(..., form="shift") with model="auto" or "gev", or name form="rate".'
+        )
     if "years" in arrays and (request.return_period or request.level):
         timeless = np.isnan(arrays["years"]) & has_estimate(status).any(axis=(0, 1))
         if timeless.any():
@@ -113,12 +120,14 @@ def describe_outside(needed: Array, plan: Plan, saved: bool = False) -> list[str
     remedy = "use a larger k" + (
         f": k={math.ceil(most - 1e-9)} reaches that far" if most < np.inf else ""
     )
+    milder = "a longer return_period, a smaller p or a rarer level"
+    if plan.request.layer:
+        milder = f"a layer that begins further out, {milder}"
     if saved:
         remedy = "fit again, since only the data can answer there, and " + remedy
     return [
         f"{start} a level lies below the threshold (above it, for a lower tail), outside the fitted "
-        "tail, and gives NaN. Ask for a longer return_period, a smaller p or a rarer level, "
-        f"or {remedy}. "
+        f"tail, and gives NaN. Ask for {milder}, or {remedy}. "
         'On the data itself, model="auto" answers short of its threshold too.'
     ]
 
