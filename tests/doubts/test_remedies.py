@@ -97,6 +97,12 @@ CASES = {
     "clustered": (FLOW, {"model": "gpd"}, 'decluster="auto"', {"decluster": "auto"}),
     "annual_maxima": (RAIN.resample("YS").max(), {"model": "gpd"}, 'model="gev"', {"model": "gev"}),
     "scattered_gaps": (RAIN.where(RAIN > 6), {}, ".fillna(0)", lambda x: x.fillna(0)),
+    "invalid_values": (
+        RAIN.to_xarray().assign_attrs(valid_max=8.0),
+        {},
+        "delete that attribute",
+        lambda x: x.to_series(),
+    ),
     "contradicted": (with_values(RAIN, 150), {}, "Check that value", lambda x: x.where(x < 150)),
     "short_record": (RAIN[:1000], {}, "shorter period", {"return_period": 5}),
     "out_of_range": (

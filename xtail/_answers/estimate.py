@@ -146,6 +146,10 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
         estimator.sample.doubts(observed, request)[location],
         contradiction(estimator, fit, steady.value(1)),
     ]
+    if request.valid_range:
+        ends = request.sign * observed.summary.codes[location, :2] * [1, -1]
+        outside = (ends < request.valid_range[0]) | (ends > request.valid_range[1])
+        doubts.append(flag(outside.any(axis=1), Status.invalid_values))
     intervals: Intervals | None
     if request.interval == "bootstrap":
         intervals, failed = _bootstrap(observed, draw, kept, fit, estimator)

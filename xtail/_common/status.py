@@ -48,12 +48,13 @@ class Status(IntEnum):
     clustered = 28
     annual_maxima = 29
     scattered_gaps = 30
-    contradicted = 31
+    invalid_values = 31
+    contradicted = 32
     # From here on a doubt depends on what was asked.
-    short_record = 32
-    out_of_range = 33
-    infinite_moment = 34
-    uncertain = 35
+    short_record = 33
+    out_of_range = 34
+    infinite_moment = 35
+    uncertain = 36
 
 
 def flag(where: Array | np.bool_ | bool, status: Status) -> Array:

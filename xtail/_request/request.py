@@ -98,6 +98,8 @@ class Request:
     pooled: bool = False
     # What the data is known to be: "celsius", "fahrenheit", "kelvin" or "percent".
     kind: str | None = None
+    # The range that the data declares valid, where values outside it could not be masked.
+    valid_range: tuple[float, float] | None = None
 
     @property
     def by_rule(self) -> bool:

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -21,7 +21,7 @@ from xtail._result.reasons import reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _SILENT = ContextVar("silent", default=False)
-_FILLS_NAMED = 3
+_NAMED = 3
 # From the middle of a covariate's range, in widths of it.
 _FAR = 1.25
 
@@ -39,7 +39,7 @@ def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dic
     threshold: Any = arrays.get("threshold", np.nan)
     if "threshold" not in arrays and request.path is not None:
         threshold = np.reshape(request.path.values, (-1,) + (1,) * arrays["n"].ndim)
-    fills = np.unique(_at(arrays["_fill"], where))[:_FILLS_NAMED]
+    fills = np.unique(_at(arrays["_fill"], where))[:_NAMED]
     # A code that was scaled, or is huge, is quoted in too few digits to compare with.
     beyond = "<" if fills[0] > 0 else ">"
     kept = f"data {beyond} {fills[0] / 1.25:.3g}"
@@ -59,8 +59,13 @@ def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dic
     }
 
 
-def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
-    """Return a line for each reason that occurs. Locations without any data are no surprise."""
+def describe_statuses(
+    arrays: Mapping[str, Array], plan: Plan, name: Callable[[int], str] | None = None
+) -> list[str]:
+    """Return a line for each reason that occurs. Locations without any data are no surprise.
+
+    `name` gives the label of a location, from its number.
+    """
     request, status, lines = plan.request, arrays["status"], []
     counts = np.bincount(status.ravel(), minlength=max(Status) + 1)
     for code in (x for x in Status if counts[x] and x not in (Status.ok, Status.no_data)):
@@ -68,7 +73,10 @@ def describe_statuses(arrays: Mapping[str, Array], plan: Plan) -> list[str]:
         models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
         reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
         reason = reason.format(**_details(arrays, request, where))
-        lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.")
+        located = np.flatnonzero(where.any(axis=(0, 1, 2))) if name else []
+        which = ", ".join(name(int(x)) for x in located[:_NAMED]) if name else ""
+        which = which and f" This is at {which}{' and others' * (len(located) > _NAMED)}."
+        lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.{which}")
     if "_outside" in arrays:
         lines += describe_outside(arrays["_outside"], plan)
     unnamed = request.trend is not None and request.trend.form is None

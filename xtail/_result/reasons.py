@@ -104,6 +104,10 @@ REASONS = {
         "counts only the rest",
         "Keep the zeros, as with .fillna(0), or pass years=",
     ),
+    Status.invalid_values: Reason(
+        "some values lie outside the data's valid_range, valid_min or valid_max",
+        "Mask them with .where(...), or delete that attribute if the unit has changed",
+    ),
     Status.contradicted: Reason(
         "the record's most extreme value is far too rare, or far too common, under the fit",
         'Check that value, and compare model="auto" or "gev" in plot.return_levels()',

@@ -27,7 +27,8 @@ def _evaluate(
         for b in range(a + 1):
             bend[a, b] = 0
     height, per_gamma = -y.size * point[1], 1 / gamma
-    rise[1], of_z[2] = -y.size, -per_sigma
+    # The sums for gamma, log sigma and mu stay in registers.
+    g = s = m = gg = sg = ss = mg = ms = mm = 0.0
     for i in range(y.size):
         trend = 0.0
         for a in range(3, size):
@@ -52,22 +53,21 @@ def _evaluate(
         f_z, f_zz = f_w * per_t, -(e + f_w * gamma) * per_t * per_t
         f_zg = -(1 + e * w_g + f_w * z * per_t) * per_t
         height -= (1 + gamma) * w + e + (trend if scaled else 0.0)
-        rise[0] += f_w * w_g - w
-        bend[0, 0] += (2 + e * w_g) * w_g - f_w * w_gg
-        of_z[1] = -z
+        f_zs = f_z + f_zz * z
+        g, s, m = g + (f_w * w_g - w), s + f_z * z, m + f_z
+        gg, sg, mg = gg + ((2 + e * w_g) * w_g - f_w * w_gg), sg + f_zg * z, mg + f_zg
+        ss, ms, mm = ss + f_zs * z, ms + f_zs, mm + f_zz
         for a in range(3, size):
-            of_z[a] = -x[i, a - 3] * per_sigma * (value if scaled else 1.0)
-            if scaled:
-                rise[a] -= x[i, a - 3]
-                for b in range(3, a + 1):
-                    bend[a, b] += f_z * of_z[a] * x[i, b - 3]
-        for a in range(1, size):
-            own = of_z[a]
-            rise[a] += f_z * own
+            own = of_z[a] = -x[i, a - 3] * per_sigma * (value if scaled else 1.0)
+            rise[a] += f_z * own - (x[i, a - 3] if scaled else 0.0)
             bend[a, 0] -= f_zg * own
-            bend[a, 1] += (f_z + f_zz * z) * own
-            for b in range(2, a + 1):
-                bend[a, b] -= f_zz * own * of_z[b]
+            bend[a, 1] += f_zs * own
+            bend[a, 2] += f_zz * own * per_sigma
+            for b in range(3, a + 1):
+                bend[a, b] += own * ((f_z * x[i, b - 3] if scaled else 0.0) - f_zz * of_z[b])
+    rise[0], rise[1], rise[2] = g, -y.size - s, -m * per_sigma
+    bend[0, 0], bend[1, 0], bend[1, 1] = gg, sg, -ss
+    bend[2, 0], bend[2, 1], bend[2, 2] = mg * per_sigma, -ms * per_sigma, -mm * per_sigma**2
     return height if height == height else -np.inf
 
 
