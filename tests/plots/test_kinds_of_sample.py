@@ -172,3 +172,15 @@ def test_a_plot_that_makes_no_sense_says_what_would(rain, plot, options, message
     with pytest.raises(ValueError, match=message):
         getattr(rain.tail.plot, plot)(**options)
     assert not plt.get_fignums()
+
+
+def test_a_page_of_droughts_keeps_to_their_events(rain):
+    flow = np.exp(3 * rain.ewm(alpha=0.01).mean()["1982":])
+    fit = flow.tail.return_level(100, "auto", side="lower").iloc[0]
+    assert fit.event_window > 30
+    _, stability, excess, *_ = flow.tail.plot.diagnostics(model="auto", side="lower").axes
+    assert drawn(stability, "chosen")[0].ravel() == pytest.approx([fit.k, fit.return_level])
+    assert np.interp(fit.k, *drawn(stability, "estimate")[0]) == pytest.approx(fit.return_level)
+    window = flow.rolling(2 * int(fit.event_window) + 1, center=True, min_periods=1)
+    droughts, (x, y) = flow[flow == window.min()], drawn(excess, "estimate")[0]
+    assert_allclose(y, [u - droughts[droughts < u].mean() for u in x])

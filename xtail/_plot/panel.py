@@ -183,8 +183,15 @@ class Fitted:
         """What its sample consists of."""
         if not has_threshold(self.estimator):
             return "maxima" if self.sign > 0 else "minima"
-        own_events = self.row.get("event_window", 0) > 0
-        return "events" if own_events or self.estimator.request.decluster else "values"
+        return "events" if self.own_events or self.estimator.request.decluster else "values"
+
+    @property
+    def own_events(self) -> dict[str, Any]:
+        """The option that keeps the events which the model found itself, at any other depth."""
+        days = self.row.get("event_window", 0)
+        if self.estimator.request.decluster or not days > 0:
+            return {}
+        return {"decluster": np.timedelta64(round(days * 86_400), "s")}
 
     @cached_property
     def _counts(self) -> Fit:

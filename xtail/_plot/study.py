@@ -96,9 +96,9 @@ class Study:
         depth = {"k", "threshold"} if {"k", "threshold"} & changes.keys() else set()
         return {key: x for key, x in self.options.items() if key not in depth} | dict(changes)
 
-    def peaks(self, estimator: Estimator | None, *, every: bool = False) -> Any:
+    def peaks(self, estimator: Estimator | None, *, every: bool = False, **own: Any) -> Any:
         """Return the events that a model is fitted to, or `every` one. Without a model, all values."""
-        if (key := (estimator and estimator.model, every)) not in self._peaks:
+        if (key := (estimator and estimator.model, every, *own.items())) not in self._peaks:
             model: Any = key[0]
             if estimator and estimator.form == "rate" and self.job.plan.annual:
                 # Without its trend, "auto" would take such a record for block maxima.
@@ -110,7 +110,7 @@ class Study:
                 # Under a trend, "auto" may take maxima where peaks() would list its events.
                 model, changes = "gumbel", dict.fromkeys(_OF_PEAKS)
             known = SampleOptions.__optional_keys__
-            options = {name: x for name, x in self._changed(changes).items() if name in known}
+            options = {name: x for name, x in self._changed(changes | own).items() if name in known}
             self._peaks[key] = quietly(verbs.peaks, self.data, model, **options)
         return self._peaks[key]
 

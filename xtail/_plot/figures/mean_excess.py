@@ -50,7 +50,9 @@ def _draw_panel(ax: "Axes", panel: Panel, path: Array | None) -> None:
     samples = [x for x in panel.samples if has_threshold(x.estimator)]
     for sample, own in enumerate(samples):
         # Runs depend on the threshold, so their peaks are known only beyond it.
-        events = panel.listed(study.peaks(own.estimator, every=not request.by_runs))
+        events = panel.listed(
+            study.peaks(own.estimator, every=not request.by_runs, **own.own_events)
+        )
         top = -np.sort(-request.sign * events["value"].to_numpy(np.float64))
         thresholds = _usual(top, own.k) if path is None else request.sign * path[np.isfinite(path)]
         thresholds, mean, error = _mean_excess(top, np.unique(thresholds))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STEPS = 150
+_WIDE = 4
 # An annual period that is still told apart from one year.
 _SHORTEST_ANNUAL = 1.001
 
@@ -90,7 +91,9 @@ def _draw_panel(ax: "Axes", panel: Panel, rows: pd.DataFrame, listed: bool) -> N
     observed = _draw_observed(ax, panel)
     if (values := np.concatenate([np.empty(0), *shown, *observed])).size:
         canvas.set_log(ax.xaxis)
-        if not earlier and observed and canvas.is_skewed(values, observed[0]):
+        # The rarest values of a positive quantity's lower tail crowd towards zero.
+        crowded = study.request.sign < 0 and 0 < _WIDE * values.min() < values.max()
+        if not earlier and observed and (crowded or canvas.is_skewed(values, observed[0])):
             canvas.set_log(ax.yaxis)
         canvas.set_view(ax, [values], earlier, bounds)
     canvas.finish(

@@ -1,6 +1,7 @@
 """An estimate against k."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from xtail._models.base import estimators
 from xtail._plot import canvas, words
-from xtail._plot.panel import Panel
+from xtail._plot.panel import Fitted, Panel
 from xtail._plot.study import Study, has_threshold
 from xtail._result.attributes import power_of
 from xtail._result.stored_call import read_call
@@ -45,12 +46,16 @@ def draw(
     # A path counts raw values even under runs, where the result's k counts events.
     chosen = study.fit(**targets, interval=None)
     raw = study.fit(**targets, decluster=False, interval=None) if study.request.by_runs else chosen
-    path = study.fit(**targets, **(study.path or {"k": _path(panels, raw)}))
+    depths = study.path or {"k": _path(panels, raw)}
+    follow = cache(partial(study.fit, **targets, **depths))
+    path = follow()
     known = [name for name in path if f"{name}_lower" in path or name in chosen]
     if variable not in known:
         raise ValueError(f"variable={variable!r} is not in this fit, which has {', '.join(known)}")
     for ax, panel in zip(axes, panels, strict=True):
-        _draw_panel(ax, panel, variable, path, panel.rows(chosen), panel.rows(raw))
+        _draw_panel(
+            ax, panel, variable, path, _rows(panel, follow), panel.rows(chosen), panel.rows(raw)
+        )
 
 
 def _choose(
@@ -82,6 +87,22 @@ def _path(panels: Sequence[Panel], chosen: Any) -> list[int]:
     return np.union1d(even, marked[marked > 0]).astype(int).tolist()
 
 
+def _has_other_events(own: Fitted, rows: pd.DataFrame) -> bool:
+    """Tell whether a model finds other events at a given depth, as "auto" may for droughts."""
+    return bool(own.own_events and (abs(rows["event_window"] - own.row["event_window"]) > 0).any())
+
+
+def _rows(panel: Panel, follow: Callable[..., Any]) -> pd.DataFrame:
+    """Return the path of each model: among the events of its fit, unless the user gave the path."""
+    rows, parts = panel.rows(follow()), []
+    for own in panel.fits:
+        part = rows[rows["model"] == own.label]
+        if not panel.study.path and _has_other_events(own, part):
+            part = panel.rows(follow(**own.own_events))
+        parts.append(part[part["model"] == own.label])
+    return pd.concat(parts)
+
+
 def _varies(rows: pd.DataFrame, variable: str, along: str, name: str) -> bool:
     """Tell whether a variable needs a curve for each label of a dimension."""
     if name in ("p", "return_period"):
@@ -91,9 +112,15 @@ def _varies(rows: pd.DataFrame, variable: str, along: str, name: str) -> bool:
 
 
 def _draw_panel(
-    ax: "Axes", panel: Panel, variable: str, path: Any, chosen: pd.DataFrame, raw: pd.DataFrame
+    ax: "Axes",
+    panel: Panel,
+    variable: str,
+    path: Any,
+    rows: pd.DataFrame,
+    chosen: pd.DataFrame,
+    raw: pd.DataFrame,
 ) -> None:
-    request, rows = read_call(path.attrs).request, panel.rows(path)
+    request = read_call(path.attrs).request
     along, earlier = request.depth_by, canvas.earlier_view(ax)
     raw, fits = raw.drop_duplicates("model").set_index("model"), {x.label: x for x in panel.fits}
     raw["share"] = raw["k"] / raw["n"]
@@ -112,7 +139,10 @@ def _draw_panel(
         shown.append(canvas.central(y, 0.9))
         if not has_threshold(fits[model].estimator):
             notes.append(f"{fits[model].k} {fits[model].kind}")
-        elif x[0] <= (at := float(raw[along][model])) <= x[-1]:
+        elif (
+            not _has_other_events(fits[model], curve)
+            and x[0] <= (at := float(raw[along][model])) <= x[-1]
+        ):
             notes.append(f"chosen k = {raw['k'][model]}")
             height = np.interp(at, x, y)
             if variable in chosen:
