@@ -183,6 +183,25 @@ def test_a_duration_that_only_one_station_has(network):
         xtail.fit(lazily(network), duration="2h", **LONG).compute()
 
 
+def test_hourly_stations_that_cover_other_years():
+    hours = pd.date_range("2000-12-20", "2004-02-15", freq="h")
+    spans = {"a": hours[:19000], "b": hours[8000:], "c": hours[300:-4000]}
+    table = pd.concat(pd.DataFrame({"station": x, "date": own}) for x, own in spans.items())
+    table["prcp"] = np.random.default_rng(0).exponential(size=len(table))
+    check(xtail.fit, lazily(table.reset_index(drop=True)), "gumbel", trend=xtail.Trend(WARMING))
+
+
+def test_forecasts_by_the_season_of_their_valid_time():
+    starts, leads = (
+        pd.date_range("2001-11", periods=9, freq="12MS"),
+        pd.to_timedelta(range(90), "D"),
+    )
+    index = pd.MultiIndex.from_product([NAMES, starts, leads], names=["station", "date", "lead"])
+    table = pd.Series(np.random.default_rng(0).exponential(size=len(index)), index, name="prcp")
+    options = {"by": ["station", "time.season"], "dim": ["date", "lead"]}
+    check(xtail.fit, lazily(table.reset_index()), "hill", k=20, **options)
+
+
 def counted(table, reads):
     def read(i):
         reads.append(i)

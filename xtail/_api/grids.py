@@ -9,19 +9,14 @@ from xtail._api.prepared import Prepared, prepare
 from xtail._engine.job import Arrays
 from xtail._plan.limits import check_size
 from xtail._record.grids.companions import cell_bounds, with_companions
-from xtail._record.grids.from_xarray import (
-    measured_variables,
-    read_data_array,
-    sample_dims,
-    with_dates_as_coords,
-)
+from xtail._record.grids.datasets import describe_left_out, measured_variables, with_dates_as_coords
+from xtail._record.grids.dimensions import sample_dims
+from xtail._record.grids.from_xarray import read_data_array
 from xtail._record.units import strip_units
 from xtail._result import events
 from xtail._result.attributes import result_attrs
 from xtail._result.to_xarray import join_datasets, to_dataset
-from xtail._result.variables import (
-    label_moment_units,
-)
+from xtail._result.variables import label_moment_units
 
 
 def _prepare_grid(data: xr.DataArray, call: Call, in_dataset: bool) -> Prepared:
@@ -48,7 +43,9 @@ def _prepare_variables(data: xr.DataArray | xr.Dataset, call: Call) -> dict[str,
         if (value := call.options.get("value")) not in (None, data.name):
             raise ValueError(f"value={value!r} picks a Dataset's variable; a DataArray needs none")
         return {"": _prepare_grid(data, call, False)}
-    data = with_companions(with_dates_as_coords(data, call.options.get("time")))
+    data = with_companions(
+        with_dates_as_coords(data, call.options.get("time"), call.options.get("by"))
+    )
     names, dims = measured_variables(data, call.options), sample_dims(data, call.options)
     if call.options.get("value") is not None:
         return {"": _with_bounds(_prepare_grid(data[names[0]], call, True), data)}
@@ -81,6 +78,7 @@ def _with_bounds(prepared: Prepared, dataset: xr.Dataset) -> Prepared:
 def analyse_grid(data: xr.DataArray | xr.Dataset, call: Call, notes: list[str]) -> xr.Dataset:
     """Return the result, and add the lines of its warning to `notes`."""
     each = _prepare_variables(data, call)
+    notes += describe_left_out(data, call.options)
     check_size(sum(prepared.size() for prepared in each.values()), as_table=False)
     results = {
         prefix: _grid_result(prepared, prepared.run(notes, prefix and f"{prefix[:-1]}: "))

@@ -38,7 +38,7 @@ class Fitted:
 
 
 def fit_batches(
-    call: Call, plan: Plan, fewest: int, parcels: pd.DataFrame, days: pd.DataFrame | None = None
+    call: Call, plan: Plan, fewest: float, parcels: pd.DataFrame, days: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Return a `Fitted` for each batch, or its parcels if the last task must decide."""
     found: list[Fitted | pd.DataFrame] = []
@@ -81,7 +81,8 @@ def joined_coverage(parts: Sequence[Coverage]) -> Coverage:
     """Return the readings of some time axes side by side, for checks that need no row of them."""
     arrays = [x.name for x in fields(Coverage) if isinstance(getattr(parts[0], x.name), np.ndarray)]
     each = {x: np.concatenate([getattr(own, x) for own in parts]) for x in arrays if x != "slots"}
-    return replace(parts[0], slots=None, **each)  # type: ignore[arg-type]
+    members = max(x.members for x in parts)
+    return replace(parts[0], slots=None, members=members, **each)  # type: ignore[arg-type]
 
 
 def fine_stamps(request: Request) -> pd.DatetimeIndex:

@@ -14,15 +14,22 @@ from xtail._plan.plan import Plan
 from xtail._record.record import Record
 from xtail._record.tables.roles import Roles, assign_roles
 from xtail._time.clock import Clock, read_clock
+from xtail._time.leads import as_lead
 from xtail._time.strata import read_strata
 
 # Enough rows of one day to tell any group that holds it from a handful of events.
 _ENOUGH = 64
+_DAY = 86_400
 
 
 def needs_days(roles: Roles, plan: Plan) -> bool:
     """Tell whether a location's result depends on when the others have data."""
     return is_dated(roles) and bool(roles.time_groups or plan.request.trend)
+
+
+def has_leads(roles: Roles) -> bool:
+    """Tell whether a pooled member is a lead time."""
+    return any(as_lead(x.name, coded(x).labels, {}) for x in roles.members)
 
 
 def _day(clock: Clock) -> Array:
@@ -64,7 +71,11 @@ def among_days(record: Record, days: pd.DataFrame | None) -> Record:
     held = np.bincount(_day(own) - day[0], minlength=day[-1] - day[0] + 1)[day - day[0]]
     step = np.fmax.reduce(record.coverage.step_days, initial=0) or 1
     others = np.minimum(days["rows"].to_numpy() - held, max(math.ceil(1 / step), _ENOUGH))
-    clock = _followed_by(own, whole.take(np.arange(day.size).repeat(others)))
+    more = whole.take(np.arange(day.size).repeat(others))
+    # They go round their day at that step, so that they fill it as the rows that they stand for.
+    turn = np.arange(others.sum()) - (others.cumsum() - others).repeat(others)
+    seconds = (turn % math.ceil(1 / step) * (step * _DAY)).astype(np.int64)
+    clock = _followed_by(own, more, seconds)
     members = timeline.member_of_row
     members = None if members is None else np.pad(members, (0, others.sum()))
     return replace(
@@ -74,11 +85,17 @@ def among_days(record: Record, days: pd.DataFrame | None) -> Record:
     )
 
 
-def _followed_by(own: Clock, more: Clock) -> Clock:
-    # Only the dates of the further rows matter, and partitions may differ in their unit of time.
-    late = more.wall // more.per_second * own.per_second
-    ticks = np.concatenate([own.ticks, late])
-    wall = ticks if own.wall is own.ticks else np.concatenate([own.wall, late])
-    dates = own.dates and more.dates and tuple(np.hstack([own.dates, more.dates]))
+def _followed_by(own: Clock, more: Clock, seconds: Array) -> Clock:
+    """Join two clocks, with each stamp of the second some seconds on within its day."""
+    wall = more.wall // more.per_second
+    shift = (wall + seconds) % _DAY - wall % _DAY
+
+    def joined(early: Array, late: Array) -> Array:
+        # Partitions may differ in their unit of time.
+        return np.concatenate([early, (late // more.per_second + shift) * own.per_second])
+
+    ticks = joined(own.ticks, more.ticks)
+    wall = ticks if own.wall is own.ticks else joined(own.wall, more.wall)
+    dates: Any = own.dates and more.dates and tuple(np.hstack([own.dates, more.dates]))
     # Frozen as every clock is, so that no kernel is compiled a second time.
-    return replace(own, ticks=ticks, wall=wall, dates=dates).rearranged(lambda x: x)  # type: ignore[arg-type]
+    return replace(own, ticks=ticks, wall=wall, dates=dates).rearranged(lambda x: x)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from xtail._api.call import Call
 from xtail._api.lazy_tables.batches import fit_batches
-from xtail._api.lazy_tables.days import add_days, count_days, needs_days
+from xtail._api.lazy_tables.days import add_days, count_days, has_leads, needs_days
 from xtail._api.lazy_tables.joining import join_batches
 from xtail._api.lazy_tables.parcels import NO_PARCELS, pack
 from xtail._api.lazy_tables.stand_in import empty_result, stand_in_roles
@@ -40,7 +40,9 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     parcels = each_partition(table, packing, NO_PARCELS).repartition(npartitions=partitions)
     parcels = parcels.shuffle("bucket")
     days = [_days(table, call)] if needs_days(roles, plan) else []
-    fitting = partial(fit_batches, call, plan, _ROWS_LEFT_OVER // partitions)
+    # The days of forecasts are known only once their leads are added to them.
+    fewest = math.inf if days and has_leads(roles) else _ROWS_LEFT_OVER // partitions
+    fitting = partial(fit_batches, call, plan, fewest)
     batches = each_partition(parcels, fitting, pd.DataFrame({"batch": []}, dtype=object), *days)
     return whole_result(batches, partial(join_batches, call, plan), meta, *days)
 

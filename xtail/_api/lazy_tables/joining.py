@@ -18,6 +18,7 @@ from xtail._common.status import TailWarning
 from xtail._plan.plan import Plan
 from xtail._record.places import TablePlaces
 from xtail._record.record import Ragged
+from xtail._record.units import RATE
 from xtail._result.durations import uncrossed
 from xtail._result.messages import warn
 
@@ -38,8 +39,8 @@ def join_batches(
     else:
         if left:
             fitted.append(fit_batch(call, plan, *unpack(pd.concat(left), call.options), days))
-        # Whichever task came first, the same batch speaks for the table.
-        fitted.sort(key=lambda x: (-lengths_of(x.outline).sum(), str(x.labels[0])))
+        # The first batch speaks for the table, whose sums stay rates if those of any batch do.
+        fitted.sort(key=lambda x: not RATE.fullmatch(str(x.outline.attrs.get("units"))))
         whole = _outline(call, plan, fitted, days)
         result = _in_order([x.result for x in fitted], fitted[0].labels.nlevels)
         result.attrs = fitted[0].result.attrs | call_attrs(call, whole)
