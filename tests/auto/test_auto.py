@@ -178,3 +178,13 @@ def test_a_tail_moment_is_the_mean_of_the_quantiles_beyond(side):
     assert fit.tail_variance.item() == pytest.approx(
         weights @ (levels - weights @ levels) ** 2, 1e-2
     )
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(0.25), stats.weibull_min(5), stats.gamma(3)])
+def test_independent_positive_values_stay_positive_and_seldom_make_droughts(law):
+    found = records(law.rvs((40, DAYS.size), random_state=0)).tail.return_level(
+        1000, "auto", side="lower"
+    )
+    assert (found.return_level_lower >= 0).all()
+    # The rule lies two and a half errors from what they show, so one record in a hundred passes it.
+    assert (found.event_window == 5).mean() >= 0.9

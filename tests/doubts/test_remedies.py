@@ -169,3 +169,9 @@ def test_statuses_counts_each_fit_once(grid):
     for data in (grid, grid.chunk(lat=2), table):
         counted = data.tail.return_level([2, 5], "auto").tail.statuses()
         assert counted["count"].to_dict() == {"ok": 16, "no_data": 4}
+
+
+def test_a_list_of_peaks_lacks_the_low_maxima():
+    with pytest.warns(xtail.TailWarning, match='scattered_gaps: some years.*model="auto"'):
+        RAIN[RAIN > 48].tail.return_level(100, "gev", years=40)
+    assert RAIN[RAIN > 48].tail.return_level(100, "auto", years=40).status.item() == "ok"

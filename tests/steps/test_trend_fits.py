@@ -169,3 +169,10 @@ def test_a_temperature_is_told_to_shift(series):
     with pytest.warns(xtail.TailWarning, match='form="shift"'):
         heat.tail.fit("auto", trend=Trend(WARMING))
     assert heat.tail.fit("auto", trend=Trend(WARMING, "shift")).slope > 0
+
+
+def test_the_bounds_of_a_dataset_are_no_covariate(series):
+    given = WARMING.rename_axis("year").to_frame().to_xarray()
+    given["time_bnds"] = ("year", "bnds"), np.zeros((70, 2))
+    slopes = (series.tail.fit("gev", trend=Trend(x)).slope.item() for x in (given, WARMING))
+    assert next(slopes) == next(slopes)

@@ -78,7 +78,7 @@ def short_levels(
                 [levels[end] ** beta - levels[""] ** beta for end in ("_lower", "_upper")], axis=0
             )
             for end, way, step in (("_lower", -1, moved[0]), ("_upper", 1, moved[1])):
-                apart = np.hypot(own[end] - own[""], step)
+                apart = np.abs(own[end] - own[""]) + np.abs(step)
                 own[end] = np.where(np.isinf(own[""]), own[end], own[""] + way * apart)
         moments.append(own)
     *asked, first, second = moments

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xtail._arguments.numbers import as_array
 from xtail._common.checks import check_choice
+from xtail._record.grids.companions import with_companions
 from xtail._record.names import unknown_name
 from xtail._request.request import States, TrendForm
 
@@ -57,6 +58,9 @@ def covariates_of(trend: Trend) -> dict[str, Any]:
     x = trend.x
     if isinstance(x, str):
         return {"year": None}
+    if isinstance(x, xr.Dataset):
+        x = with_companions(x)
+        x = x.drop_vars([name for name in x if str(name).endswith(("_bnds", "_bounds"))])
     named = x.items() if isinstance(x, pd.DataFrame | xr.Dataset) else [(x.name, x)]
     found = [("covariate" if name is None else str(name), own) for name, own in named]
     if not found or len(dict(found)) < len(found):

@@ -139,6 +139,8 @@ _OF_MAXIMA = {
     'Lower min_valid, or use model="auto", which takes events and needs no whole years',
     Status.short_record: f"there are under ten complete years; {_LEFT_OUT}. Lower min_valid, "
     "or use a longer record",
+    Status.scattered_gaps: "some years of this list of events have none, and leaving out "
+    'those low maxima raises the levels. Use model="auto" or "gpd"',
     Status.constant: "the maxima are all equal. Look for a cap or a stuck gauge",
     Status.not_positive: 'some maxima are negative, and the model takes logarithms. Use model="gev"',
     Status.no_maximum: 'the likelihood has no maximum with gamma above -1. Use model="auto" '

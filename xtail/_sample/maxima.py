@@ -118,7 +118,14 @@ class Maxima(SampleKind):
         return np.full(fit["k"].shape, 1e-9)
 
     def doubts(self, observed: Observed, request: Request) -> Array:
-        return np.zeros(observed.cells, np.int8)
+        """A list of peaks may have none in some years, whose low maxima are then missing."""
+        maxima, setting = observed.summary.maxima, observed.setting
+        timeline = setting.years and setting.years.timeline
+        if maxima is None or setting.regular.all() or (timeline and timeline.members > 1):
+            return np.zeros(observed.cells, np.int8)
+        seen = maxima > -np.inf
+        empty = ((year_shares(observed) >= 1) & ~seen).sum(axis=1)
+        return flag(~setting.regular & (empty > 0.05 * seen.sum(axis=1)), Status.scattered_gaps)
 
 
 @dataclass(frozen=True)

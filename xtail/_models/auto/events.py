@@ -26,8 +26,9 @@ _FURTHEST = 1.5
 # Heat is more tightly bounded than its steepness tells, as convection and evaporation cap it.
 _HEAT = -0.06
 _POWERS = 8
-# The logarithms of low flows are close to normal, which has about this shape at such a depth.
-_LOGARITHMS = -0.18
+# The logarithms of low flows are close to normal, which has about this shape at the usual depth.
+# Droughts reach further into the body of the law, and have twice as much.
+_LOGARITHMS = -0.09
 
 
 class OnEvents(WithPrior, ParetoTail):
@@ -68,7 +69,7 @@ class OnEvents(WithPrior, ParetoTail):
         centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
         if self.request.sign > 0:
             centre += _HEAT * held["_temperature"]
-        centre = np.where(positive, _LOGARITHMS, centre)
+        centre = np.where(positive, _LOGARITHMS * (1 + held.get("_droughts", 0)), centre)
         weather = held["_weather"]
         fit = from_moments(mode, np.array(moments))
         fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))

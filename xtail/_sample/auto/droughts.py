@@ -15,8 +15,8 @@ from xtail._summary.summary import Need
 from xtail._summary.tops import Top
 
 _DROUGHTS = Events(own_window=90 * 86_400.0, per_year=0.75, fewest=15)
-# Of the usual events, independent ones leave half as many droughts, and those of a river a fifth.
-_LASTING = 0.42
+# Droughts over the usual events beyond the same level: 0.8 if those are independent, and 0.3 in rivers.
+_LASTING = 0.6
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class EventsOrDroughts(Events):
         if not (self._may_last(request, observed.setting) and positive.any()):
             return draw
         other = _DROUGHTS.draw(observed, request, leading)
-        droughts = count_above(other.tails.top, np.array(tails.cell), np.array(tails.threshold))
-        lasting = positive & (droughts < _LASTING * tails.k) & (other.tails.k >= 6)
+        events = count_above(tails.top, np.array(tails.cell), np.array(other.tails.threshold))
+        droughts = other.tails.k
+        lasting = positive & (droughts < _LASTING * np.minimum(events, tails.k)) & (droughts >= 6)
 
         def pick(usual: Array, long: Array, fill: float = -np.inf) -> Array:
             if usual.ndim == 1:
@@ -56,7 +57,7 @@ class EventsOrDroughts(Events):
             top=pick(tails.top, other.tails.top),
             k=pick(tails.k, other.tails.k),
             threshold=pick(tails.threshold, other.tails.threshold),
-            held=held | {"on_logarithms": tails.held["on_logarithms"]},
+            held=held | {"on_logarithms": tails.held["on_logarithms"], "_droughts": lasting},
         )
         rows = None
         if draw.dated.rows is not None and other.dated.rows is not None:

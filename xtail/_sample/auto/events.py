@@ -25,6 +25,8 @@ _SEEN = 1.5
 # A lower tail is that of a positive quantity if the record reaches this many mean excesses the
 # other way. Temperatures reach 15 to 30, and rivers hundreds.
 _SKEWED = 40
+# Or if it stays positive although its threshold is within so many mean excesses of zero.
+_NEAR_ZERO = 15
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Events(Peaks):
                 tails.mean(tails.used, np.clip(tails.k, 1, tails.used.shape[1])) - tails.threshold
             )
             skewed = (tails.threshold - lowest > _SKEWED * excess) | (tails.value(2) == 0)
-            positive = (highest <= 0) & skewed
+            positive = (highest <= 0) & (skewed | (-tails.threshold < _NEAR_ZERO * excess))
         near = far = np.ones(location.size)
         if window is not None and None in observed.summary.tops:
             near, far = _cluster_sizes(observed, tails, location, window)
