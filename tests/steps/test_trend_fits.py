@@ -176,3 +176,9 @@ def test_the_bounds_of_a_dataset_are_no_covariate(series):
     given["time_bnds"] = ("year", "bnds"), np.zeros((70, 2))
     slopes = (series.tail.fit("gev", trend=Trend(x)).slope.item() for x in (given, WARMING))
     assert next(slopes) == next(slopes)
+
+
+def test_statuses_counts_each_change_once(series):
+    fit = series.tail.fit("gev", trend=Trend(WARMING))
+    changed = xtail.change(fit, (0, 1), return_period=[10, 100])
+    assert len(changed) == 2 and xtail.statuses(changed)["count"].to_dict() == {"ok": 1}

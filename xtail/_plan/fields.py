@@ -12,6 +12,7 @@ from xtail._models.trend import moving, trend_extras
 from xtail._request.request import Request
 
 FIT = ("model", "path")
+# The first release has these before `fit_pvalue`.
 _EARLY = ("anchor", "correlation", "sample_moment", "sample_variance")
 OUTSIDE = "NaN also where the level would lie short of the threshold, outside the fitted tail."
 _INFINITE = " Infinite where the fitted tail is too heavy to have this moment."
@@ -197,7 +198,6 @@ def fit_fields(request: Request, timed: bool) -> Iterator[Field]:
     if request.pooled:
         yield Field("pool_size", FIT, "number of other locations that lent", dtype=np.int64)
         yield Field("pool_weight", FIT, "share of the shape that came from the others")
-    # The columns of the first release keep their places; all later bookkeeping goes last.
     yield from (x for x in stored_fields(request) if x.name in _EARLY)
     yield Field("fit_pvalue", FIT, "approximate p-value of the goodness of fit")
     if request.interval == "bootstrap":

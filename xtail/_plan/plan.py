@@ -25,8 +25,13 @@ class Plan:
     def fields(self) -> list[Field]:
         """The variables that the engine must produce."""
         own = self.verb.fields(self.request, self.timed)
-        late = late_fields(self.request, self.timed) if self.verb.fits else ()
-        return [*own, *sample_fields(self.request, self.timed), *late]
+        late = [*late_fields(self.request, self.timed)] if self.verb.fits else []
+        sample = sample_fields(self.request, self.timed)
+        # A printed table shows its last columns, which should be k and the status. But a result
+        # that the first release could give keeps its columns in their places.
+        if any(field.axes for field in late):
+            return [*own, *late, *sample]
+        return [*own, *sample, *late]
 
     @cached_property
     def axes(self) -> dict[str, Axis]:

@@ -158,8 +158,7 @@ _OF_AUTO = {
     Status.poor_fit: "the events do not follow one generalised Pareto law; see fit_pvalue. Look at "
     'plot.qq(), and try a smaller k or by="time.season"',
     Status.contradicted: "the record's most extreme value is far too rare, or far too common, "
-    "under the "
-    'fit. Check that value, and compare model="gev" and "gpd" in plot.return_levels()',
+    'under the fit. Check that value, and compare model="gev" and "gpd" in plot.return_levels()',
     Status.uncertain: "a level lies so far beyond the record that the fitted shape alone decides it. "
     "Ask for a shorter period, pool the result, or give the shape, as in xtail.Auto(shape=(0.1, 0.05))",
     Status.many_ties: "much of the tail ties with its highest value, which looks like a cap. "

@@ -92,7 +92,8 @@ def read_call(attrs: Mapping[Any, Any]) -> StoredCall:
         raise ValueError(
             "result= is no result of xtail: it lacks the attributes xtail_format and "
             "xtail_options. Pass what fit() or a verb like it returned. CSV files and some "
-            "operations drop attributes; NetCDF, Zarr and Parquet keep them"
+            "operations drop attributes; NetCDF, Zarr and Parquet keep them. After join or merge, "
+            "restore them with joined.attrs = result.attrs"
         )
     if float(version) > RESULT_FORMAT:
         raise ValueError(

@@ -97,7 +97,7 @@ def _variables(
     variables = {}
     for name in (x for x in (*fields, *scalar) if not x.startswith("_")):
         if (own := found.get(name, further.get(name))) is not None:
-            own = own.set_dims(fits.variables["n"].sizes) if name == "asked_level" else own
+            own = own.set_dims(fits.variables["n"].sizes).copy() if name == "asked_level" else own
             variables[name] = xr.Variable(
                 own.dims, own.data, variable_attrs(fields[name], source, request)
             )

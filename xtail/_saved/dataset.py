@@ -40,7 +40,7 @@ class SavedDataset(Saved):
     def rebuild(self, step: str, plan: Plan, found: Mapping[str, dict[str, xr.Variable]]) -> Any:
         result, call, results = self.result, self.call, {}
         links = {prefix: link_of(result[f"{prefix}status"]) for prefix in found}
-        coords = _without_targets(with_companions(result), call)
+        coords = _without_targets(with_companions(result), call).copy(deep=True)
         for prefix, variables in found.items():
             units, dims = (
                 call.sources[prefix].get("units"),

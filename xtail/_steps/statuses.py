@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from xtail._common.status import Status, has_estimate
+from xtail._request.request import ASKED
 from xtail._result.reasons import REASONS, Reason
-from xtail._result.stored_call import read_call
+from xtail._result.stored_call import StoredCall, read_call
 from xtail._saved.opening import open_result
 
 
@@ -36,11 +37,9 @@ def _counts(result: Any) -> Counter[str]:
     """Count each fit once, however many rows a table has for it."""
     counts = Counter[str]()
     if isinstance(result, pd.DataFrame) and "status" in result:
-        labelled = (
-            "xtail_options" in result.attrs and len(result) and read_call(result.attrs).verb.fits
-        )
-        if not labelled:
-            return Counter(result["status"].dropna().astype(str))
+        call = read_call(result.attrs) if "xtail_options" in result.attrs and len(result) else None
+        if call is None or not call.verb.fits:
+            return Counter(_once_each(result, call)["status"].dropna().astype(str))
         every = [open_result(result).fits[""].variables["status"]]
     elif isinstance(result, xr.Dataset):
         every = [
@@ -71,3 +70,12 @@ def _counts(result: Any) -> Counter[str]:
             }
         )
     return counts
+
+
+def _once_each(table: pd.DataFrame, call: StoredCall | None) -> pd.DataFrame:
+    """Keep the rows of the first event of a table such as that of `change`."""
+    for name in set(ASKED) & set(call.dimensions if call else ()):
+        if name in table.index.names or name in table:
+            labels = table[name] if name in table else table.index.get_level_values(name)
+            table = table[np.asarray(labels) == np.asarray(labels)[0]]
+    return table
