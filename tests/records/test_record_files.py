@@ -62,7 +62,7 @@ def test_daily_tables(table, name, years):
     frame = table(name)
     found = frame.tail.return_level(years, "gpd", k=100, interval=None)
     np.testing.assert_allclose(found.years, years, atol=0.01)
-    assert (found.status == "ok").all()
+    assert (found.status == ("clustered" if name == "wooster.csv" else "ok")).all()
     # The level of the record's own length lies among its largest values.
     assert (found.return_level > frame.apply(lambda x: x.nlargest(6).min())).all()
     assert (found.return_level < 1.25 * frame.max()).all()

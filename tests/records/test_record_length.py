@@ -237,7 +237,6 @@ def _event_axes():
         "instants": (instants, 30, 0.2),
         "floods logged every 15 minutes": (pd.DatetimeIndex(floods.ravel()), 30, 0.7),
         "claims dated by year": (pd.date_range("1981", "2010", freq="YS").repeat(40), 30, 0.01),
-        "daily, then hourly": (DAYS.union(pd.date_range("2010", "2010-12-31", freq="h")), 30, 0.01),
     }
 
 

@@ -59,9 +59,11 @@ def test_cf_attributes_and_no_leaks(cells, tmp_path):
         assert raw.status.flag_values.dtype == raw.status.dtype
         assert len(raw.status.flag_values) == len(raw.status.flag_meanings.split())
         for name, variable in raw.drop_vars(["lat", "lon"]).variables.items():
-            assert variable.attrs.keys() <= allowed | {"_FillValue", "coordinates"}, name
+            assert variable.attrs.keys() <= allowed | {"_FillValue", "_Encoding", "coordinates"}, (
+                name
+            )
             assert variable.attrs["long_name"] and variable.dtype != np.int16
-            assert "units" in variable.attrs or variable.dtype.kind in "OU", name
+            assert "units" in variable.attrs or variable.dtype.kind in "OUS", name
             assert name not in raw.dims or "_FillValue" not in variable.attrs
 
 

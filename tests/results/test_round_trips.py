@@ -38,6 +38,8 @@ def through(form, result, folder):
         warnings.simplefilter("error", UserWarning)
         warnings.simplefilter("error", RuntimeWarning)
         warnings.filterwarnings("error", message=".*Zarr V3 specification")
+        # Labels such as the seasons are characters, since CDO cannot read strings.
+        warnings.filterwarnings("ignore", message=".*NullTerminatedBytes.*Zarr V3 specification")
         # Zarr 3 says this of every store that xarray writes.
         warnings.filterwarnings("ignore", message="Consolidated metadata")
         if form == "parquet":

@@ -252,12 +252,13 @@ class Job:
                 n * step,
                 years * self._share(stratum) * coverage.calendar.year_days,
             )
+            in_season = n if season.all() else (summary.seasons * season).sum(axis=1)
             observed = replace(
                 observed,
                 years=years,
                 seconds=days * _DAY,
                 season=season,
-                per_year=n * step / coverage.step_days / years,
+                per_year=in_season * step / coverage.step_days / years,
             )
         if (stated := self._stated_years(summary.n, stratum, setting.maps)) is not None:
             observed = replace(observed, years=np.broadcast_to(stated, summary.n.shape))

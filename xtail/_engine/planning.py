@@ -15,8 +15,10 @@ from xtail._plan.plan import Plan
 from xtail._record.covariates import align_covariates, whole_years
 from xtail._record.places import GridPlaces, TablePlaces
 from xtail._record.record import Dense, Record
+from xtail._record.validity import valid_range
 from xtail._request.request import Request
 from xtail._sample.covariates import is_degenerate
+from xtail._summary.fills import find_fill, looks_like_code
 from xtail._time.calendars import spell, steps_in
 from xtail._time.strata import Strata
 from xtail._time.timeline import Years
@@ -48,27 +50,18 @@ def plan_job(record: Record, plan: Plan) -> Job:
     if annual and not request.on_maxima and not (request.trend and request.trend.form == "rate"):
         request = replace(request, on_maxima=True)
         check_models(plan.verb, request, ", as the record has one value a year")
-    request = replace(request, period=request.period or usual_period(request))
+    period, valid = request.period or usual_period(request), valid_range(record.attrs, {})
+    request = replace(request, period=period, valid_range=valid)
     timed = bool(record.timeline or request.years or request.per_year)
     plan = replace(plan, request=request, timed=timed, annual=annual)
     by_blocks = any(not x.sample.marks for x in plan.estimators)
-    if (
-        by_blocks
-        and record.timeline is None
-        and (timed or plan.verb.model)
-        and not annual
-        and not _maybe_annual(request)
-    ):
+    if by_blocks and record.timeline is None and (timed or plan.verb.model) and not annual:
         raise ValueError(
             f"Block maxima need dates, but {record.without_time}. If these values are the maxima, "
             f"pass per_year=1; otherwise {_DATES}"
         )
     years = _years(record, request, strata) if by_blocks or request.trend else None
     return Job(plan, record.timeline, record.coverage, strata, tuple(rows), years)
-
-
-def _maybe_annual(request: Request) -> bool:
-    return any(x and x.form == "map" for x in (request.years, request.per_year))
 
 
 def _is_annual(record: Record, request: Request, rows: int) -> bool:
@@ -172,34 +165,60 @@ def longest_list(job: Job) -> int | None:
     return max(int(x.depth.max()) for x in need.keeps.values())
 
 
+def _years_in_use(job: Job) -> Array:
+    """Tell which years of the time axis can enter a fit."""
+    assert job.years is not None
+    within, min_valid = ~job.years.beyond_the_record, job.request.min_valid
+    if job.plan.annual or any(x.form == "rate" for x in job.plan.estimators):
+        return years_with_data(job) & within
+    whole = years_with_data(job, 365 * min_valid)
+    if job.coverage is not None and job.coverage.gapless.all() and job.strata.slots.all():
+        return whole
+    return whole | (years_with_data(job, _SHORTEST_SEASON * min_valid) & within)
+
+
 def with_covariates(
     job: Job, trend: Trend, record: Record, places: TablePlaces | GridPlaces
 ) -> tuple[Job, Maps]:
     """Return the job with its covariates, and those that differ by location."""
     request, years = job.request, job.years
     assert years is not None and request.trend is not None
-    needed = years_with_data(job) & ~years.beyond_the_record
-    if not any(x.form == "rate" for x in job.plan.estimators) and not job.plan.annual:
-        needed = (
-            years_with_data(job, _SHORTEST_SEASON * request.min_valid) & ~years.beyond_the_record
-        )
-        needed |= years_with_data(job, 365 * request.min_valid)
-    values, located = align_covariates(covariates_of(trend), years, needed, record, places)
+    needed, given = _years_in_use(job), covariates_of(trend)
+    values, located = align_covariates(given, years, needed, record, places)
     ranges: tuple[tuple[float, float], ...] = ()
     if isinstance(values, np.ndarray):
         used = np.moveaxis(values[needed], 1, 0).reshape(values.shape[1], -1)
         ranges = tuple(
             zip(np.fmin.reduce(used, 1).tolist(), np.fmax.reduce(used, 1).tolist(), strict=True)
         )
+        _check_codes(used, request.trend.covariates)
         if not located:
-            _check_variation(values[needed], request.trend.covariates)
+            known = values[needed & np.isfinite(values).all(axis=1)]
+            _check_variation(known, request.trend.covariates)
     plan = replace(job.plan, request=replace(request, trend=replace(request.trend, ranges=ranges)))
     if located:
         return replace(job, plan=plan), {COVARIATES: values.reshape(-1, *values.shape[2:])}
     return replace(job, plan=plan, covariates=values), {}
 
 
+def _check_codes(values: Array, names: Sequence[str]) -> None:
+    for name, own in zip(names, values, strict=True):
+        ends = [
+            [[np.max(sign * x, initial=-np.inf) for sign in (1, -1)]]
+            for x in (own[np.isfinite(own)], own[np.isfinite(own) & ~looks_like_code(own)])
+        ]
+        with np.errstate(all="ignore"):
+            code = find_fill(*np.array(ends)).item()
+        if not np.isnan(code):
+            raise ValueError(
+                f"The covariate {name!r} holds {code:.7g}, which looks like a code for missing "
+                "data. Fill in those years, or cut them from the data"
+            )
+
+
 def _check_variation(values: Array, names: Sequence[str]) -> None:
+    if len(values) < 2:
+        return  # too few years for any fit, as its status will say
     for name, own in zip(names, values.T, strict=True):
         if np.ptp(own) <= 1e-12 * np.abs(own).max():
             raise ValueError(

@@ -11,6 +11,8 @@ from xtail._summary.pace import Steps
 _MONTH = 27.5 * 86_400
 # From this many events a year on, a year with few of them was not observed in full.
 _MANY_EVENTS = 20
+# The share of the usual events that the driest whole year is taken to have.
+_DROUGHT = 0.35
 
 
 def year_shares(observed: Observed) -> Array:
@@ -65,12 +67,14 @@ def _of_events(counts: Array) -> Array:
     seen = counts > 0
     inside = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
     usual = counts.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    padded = np.pad(seen, ((0, 0), (1, 1)))
-    # A year at the end of a stretch is partial if it has far fewer events than the one beside it.
-    beside = np.maximum(*_beside(counts))
-    partial = ~(padded[:, :-2] & padded[:, 2:]) & (counts < beside - 4 * np.sqrt(beside))
-    many = np.where(partial, counts / np.maximum(beside, 1), seen)
-    return np.where(usual >= _MANY_EVENTS, many, inside)
+    observed = np.where(usual >= _MANY_EVENTS, seen, inside)
+    # A year is partial if it has far fewer events than those beside it. Within a stretch that
+    # takes more evidence, since a drought has few wet days too.
+    at_an_end = ~np.logical_and(*_beside(observed))
+    beside = np.where(at_an_end, np.maximum(*_beside(counts)), np.minimum(*_beside(counts)))
+    partial = (counts < beside - 4 * np.sqrt(beside)) & (at_an_end | (counts < _DROUGHT * beside))
+    partial |= at_an_end & (counts < usual - 2 * np.sqrt(usual)) & (counts < _DROUGHT * usual)
+    return np.where(partial, counts / np.maximum(beside, usual + 1e-9), observed)
 
 
 def last_covariates(observed: Observed) -> Array:
@@ -87,26 +91,26 @@ def last_covariates(observed: Observed) -> Array:
 
 @kernel
 def _count_by_year(
-    values: Array, cell: Array, year: Array, location: Array, threshold: Array, counts: Array
-) -> None:
+    values: Array, cell: Array, rows: Array, location: Array, threshold: Array, year: Array,
+    counts: Array,
+) -> None:  # fmt: skip
     for fit in range(cell.size):
-        own, years, total = values[cell[fit]], year[location[fit]], counts[fit]
+        own, own_rows, total = values[cell[fit]], rows[location[fit]], counts[fit]
         for i in range(own.size):
-            total[np.uint64(years[i])] += own[i] > threshold[fit]
+            if own[i] > threshold[fit]:
+                total[np.uint64(year[np.uint64(own_rows[i])])] += 1
 
 
 def yearly_counts(observed: Observed, draw: Draw) -> Array:
     """Count each tail's values by year. Which ties with the threshold are in it is arbitrary."""
-    years, tails = observed.setting.years, draw.tails
-    assert years is not None and draw.dated.rows is not None
+    years, tails, rows = observed.setting.years, draw.tails, draw.dated.rows
+    assert years is not None and rows is not None
     counts = np.zeros((tails.k.size, years.numbers.size), np.int32)
-    values, year = np.ascontiguousarray(draw.dated.values), years(draw.dated.rows)
-    _count_by_year(
-        values,
-        np.array(tails.cell),
-        year,
-        np.array(draw.location),
-        np.array(tails.threshold),
-        counts,
-    )
+    if (last := rows.max(initial=0)) < rows.size:
+        year = years(np.arange(last + 1))
+    else:  # a long table, of which these are few rows
+        year, rows = years(rows).ravel(), np.arange(rows.size, dtype=rows.dtype).reshape(rows.shape)
+    values, rows = np.ascontiguousarray(draw.dated.values), np.ascontiguousarray(rows)
+    cell, location, threshold = map(np.array, (tails.cell, draw.location, tails.threshold))
+    _count_by_year(values, cell, rows, location, threshold, year, counts)
     return counts

@@ -35,12 +35,11 @@ class Coverage:
     slots: Array | None
     starts: Array
     stops: Array
-    members: int = 1
 
     def take(self, cells: Array | slice) -> "Coverage":
         if self.regular.size == 1:
             return self
-        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots", "members"}
+        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots"}
         return replace(self, **{name: getattr(self, name)[cells] for name in names})
 
     @property
@@ -91,7 +90,6 @@ class Coverage:
         """Return the reading of several members on this one axis."""
         return replace(
             self,
-            members=members,
             span_years=self.span_years * members,
             gappy_years=self.gappy_years * members,
             most_years=self.most_years * members,
@@ -117,20 +115,13 @@ class Coverage:
             gapless=total(~self.gapless) == 0,
             repeats=total(self.repeats) > 0,
             uneven=total(self.uneven) > 0,
-            members=int(np.bincount(location).max()),
             most_years=np.bincount(location, self.most_years),
             starts=self.starts[np.diff(location, prepend=-1) > 0],
             stops=self.stops[np.diff(location, append=location[-1] + 1) > 0],
         )
 
     def doubt(self) -> str | None:
-        """Warn where the years could as well be read in another way."""
-        if not self.dated and self.members > 1 and (self.most_years < 2.9 * self.members).all():
-            return (
-                f"The {self.members} members each last under a year, and have no dates: years adds "
-                "up their lengths. If each stands for a year's season, pass "
-                f"years={self.members}, or give their starts as dates."
-            )
+        """Warn where a list of events could as well be a record with gaps."""
         apart = np.flatnonzero(np.abs(self.span_years - self.gappy_years) > 0.1 * self.gappy_years)
         if not apart.size:
             return None

@@ -9,6 +9,9 @@ from xtail._common.arrays import Array
 from xtail._time.clock import Clock
 from xtail._time.coverage import Coverage
 
+# More rows than this on a stamp are events, such as claims that are dated by year.
+_MOST_COPIES = 5
+
 
 def check_stamps(clock: Clock, name: Hashable) -> None:
     """Refuse stamps that cannot be what the user meant."""
@@ -49,7 +52,7 @@ def describe_duplicates(
         return []
     if values_at is not None and _repeat_their_values(again, values_at):
         how = "are"
-    elif _repeat_in_stretches(ticks, whole=values_at is None):
+    elif _repeat_in_stretches(ticks, unread=values_at is None):
         how = "may be"
     else:
         return []
@@ -69,13 +72,14 @@ def _repeat_their_values(again: Array, values_at: Callable[[Array], Array]) -> b
     return bool(np.isclose(first, second, 1e-6, 0)[telling].sum() > 0.9 * telling.sum())
 
 
-def _repeat_in_stretches(ticks: Array, whole: bool) -> bool:
+def _repeat_in_stretches(ticks: Array, unread: bool) -> bool:
     """Tell whether stamp after stamp has as many rows, which events that share a date have not.
 
-    Where all do, and the values differ, they are several stations. `whole` says if that counts.
+    Values that are known to differ may be a revision of part of the record. All along it they are
+    several stations, and on a few stamps they do no harm. `unread` says that they are not known.
     """
     firsts = np.flatnonzero(np.r_[True, ticks[1:] != ticks[:-1]])
     rows = np.diff(firsts, append=ticks.size)
     repeated = rows[1:] > 1
     steady = (rows[1:] == rows[:-1])[repeated].sum() > max(0.9 * repeated.sum(), 8)
-    return bool(steady and (whole or repeated.mean() < 0.9))
+    return bool(steady and rows.max() <= _MOST_COPIES and (unread or 0.1 < repeated.mean() < 0.9))

@@ -90,7 +90,9 @@ def read_strata(keys: Mapping[str, Any], clock: Clock | None, without_time: str)
             {**strata.dims, name: labels},
             codes.astype(np.int32),
             (strata.slots[:, None] & slots).reshape(-1, 366),
-            strata.first_month or _first_month(slots, clock),
+            1
+            if given is None and name == "year"
+            else strata.first_month or _first_month(slots, clock),
         )
     return strata
 

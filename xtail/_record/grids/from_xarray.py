@@ -49,7 +49,8 @@ def _read_time(
     """Return the labels along the last of `dims`, and their clock or else why there is none."""
     stamps = data[time].to_index() if time in data.dims else _labels(data[time])
     for dim in dims[:-1]:
-        if lead_of(data[dim]) or (dim in data.coords and is_dated(data[dim])):
+        starts = stamps.dtype.kind == "m" and _counts_years(data[dim])
+        if starts or lead_of(data[dim]) or (dim in data.coords and is_dated(data[dim])):
             return stamps, None, without_unit(dim, dims[-1])
     if clock := read_clock(stamps):
         check_stamps(clock, time)
@@ -58,6 +59,11 @@ def _read_time(
     if " since " in str(data[time].attrs.get("units")):
         why += " (xr.decode_cf would decode them)"
     return stamps, None, why
+
+
+def _counts_years(coordinate: xr.DataArray) -> bool:
+    labels = coordinate.values
+    return labels.dtype.kind in "iuf" and labels.min() > 1700 and labels.max() < 2400
 
 
 def _labels(coordinate: xr.DataArray) -> pd.Index:
