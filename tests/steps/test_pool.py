@@ -165,3 +165,13 @@ def test_refusals(field, fitted):
         xtail.pool(field[:, :2, :2].tail.fit("gumbel"))
     with pytest.raises(ValueError, match="neighbours=0"):
         xtail.pool(fitted, neighbours=0)
+
+
+def test_positions_that_take_two_keys(stations):
+    index = pd.MultiIndex.from_product([["X", "Y"], range(20)], names=["net", "number"])
+    wide = network(stations.lat.values, stations.lon.values).to_pandas().set_axis(index, axis=1)
+    fit, places = wide.tail.fit("auto"), stations[["lat", "lon"]].to_dataframe().set_axis(index)
+    found = xtail.pool(fit, neighbours=5, coords=places.reset_index())
+    np.testing.assert_allclose(found.gamma, xtail.pool(stations, neighbours=5).gamma, 1e-9)
+    with pytest.raises(ValueError, match="more than one row"):
+        xtail.pool(fit, coords=pd.concat([places, places[:1]]).reset_index())

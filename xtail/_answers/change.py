@@ -8,7 +8,6 @@ import numpy as np
 from xtail._answers.curve import Curve
 from xtail._answers.intervals import law_of
 from xtail._common.arrays import Array
-from xtail._common.roots import GREATEST_RARITY
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
 
@@ -59,21 +58,26 @@ def compare(
         )
 
     def rarity_of(side: int, length: Array) -> Array:
-        own = (
-            sample.rarity_of_period(given[side], length, annual)
-            if timed
-            else sample.rarity(given[side], 1 / length)
-        )
-        return np.minimum(own, GREATEST_RARITY)
+        if timed:
+            return sample.rarity_of_period(given[side], length, annual)
+        return sample.rarity(given[side], 1 / length)
+
+    # The levels of an event that may be impossible are compared as far out as a record can tell.
+    longest = period(1, np.log(_RAREST * sample.population(given[1])))
+    if request.level:
+        asked = request.sign * request.level.column(further.get("asked_level"))
+        own = period(1, curves[1].rarity(given[1], asked, least[1] / 2))
+        longest = np.maximum(longest, np.nan_to_num(own, posinf=0))
 
     def outcome(before: Fit, after: Fit) -> Fit:
         if request.level:
-            event = request.sign * request.level.column(further.get("asked_level"))
+            event = asked
             then = period(1, curves[1].rarity(after, event, least[1] / 2))
+            compared = np.minimum(then, longest)
         else:
             assert request.return_period is not None
-            then = request.return_period.column()
-        rarities = [rarity_of(side, then) for side in range(2)]
+            then = compared = request.return_period.column()
+        rarities = [rarity_of(side, compared) for side in range(2)]
         levels = [
             x.level(fit, w) for x, fit, w in zip(curves, (before, after), rarities, strict=True)
         ]

@@ -41,6 +41,6 @@ class Plan:
     def covariates(self) -> int:
         return len(self.request.trend.covariates) if self.request.trend else 0
 
-    @property
+    @cached_property
     def estimators(self) -> list[Estimator]:
         return estimators(self.request)

@@ -75,7 +75,7 @@ class SavedFrame(Saved):
         return dict[Hashable, xr.Variable](self.fits[""].variables.items()) | levels
 
     def asked(self, name: str) -> Array | None:
-        index = _with_labels(self.result).index
+        index = with_labels(self.result).index
         return (
             np.asarray(index.unique(name))
             if name in self.call.dimensions and name in index.names
@@ -107,7 +107,7 @@ class SavedFrame(Saved):
         return xr.Variable(ROW, _joined(others, len(index)))
 
     def pair(self, along: Hashable, labels: Sequence[Any]) -> list[Saved]:
-        table = _with_labels(self.result)
+        table = with_labels(self.result)
         if along not in table.index.names:
             raise unknown_name("along", along, table.index.names, "index level")
         own, parts = table.index.get_level_values(along), []  # type: ignore[arg-type]
@@ -137,7 +137,7 @@ class SavedFrame(Saved):
         return [SavedFrame(part, self.call) for part in parts]
 
     def filled(self, result: Any, names: Iterable[str]) -> Any:
-        old = _with_labels(self.result)
+        old = with_labels(self.result)
         if old.index.is_unique and result.index.is_unique and old.index.names == result.index.names:
             for name in (x for x in names if x in result and x in old):
                 result[name] = result[name].fillna(old[name])
@@ -162,7 +162,7 @@ def _read(result: pd.DataFrame, call: StoredCall) -> tuple[SavedFits, pd.Index |
     """Return each fit of a table once, along `ROW`, and their labels if they have any."""
     if not len(result):
         raise ValueError("result= has no rows: there is no fit to answer from")
-    table = _with_labels(result)
+    table = with_labels(result)
     index: Any = table.index
     described = result.attrs.get("variables", {})
     asked = [name for name in ASKED if name in call.dimensions and name in index.names]
@@ -231,13 +231,14 @@ def _only_counts_rows(index: pd.Index, result: pd.DataFrame) -> bool:
     return unnamed and index.dtype.kind == "i"
 
 
-def _with_labels(result: pd.DataFrame) -> pd.DataFrame:
+def with_labels(result: pd.DataFrame) -> pd.DataFrame:
     """Undo `reset_index`."""
-    names = result.attrs.get("labels", [])
+    names = [f"level_{i}" if x is None else x for i, x in enumerate(result.attrs.get("labels", []))]
     moved: list[Hashable] = [x for x in names if x in result and x not in result.index.names]
     if not moved:
         return result
-    return result.set_index(moved, append=not _only_counts_rows(result.index, result))
+    spent = len(moved) == len(names) or _only_counts_rows(result.index, result)
+    return result.set_index(moved, append=not (spent and result.index.names == [None]))
 
 
 def _number_fits(table: pd.DataFrame, labels: pd.Index | None, call: StoredCall) -> Any:

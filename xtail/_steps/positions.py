@@ -15,40 +15,14 @@ from xtail._record.names import unknown_name
 from xtail._saved.fits import Saved
 
 _LATITUDE = (
-    "lat",
-    "latitude",
-    "lats",
-    "nav_lat",
-    "xlat",
-    "tlat",
-    "lat_rho",
-    "gphit",
-    "station_lat",
+    "lat", "latitude", "lats", "nav_lat", "xlat", "tlat", "lat_rho", "gphit", "station_lat",
     "dec_lat_va",
-)
+)  # fmt: skip
 _LONGITUDE = (
-    "lon",
-    "longitude",
-    "long",
-    "lng",
-    "lons",
-    "nav_lon",
-    "xlong",
-    "tlong",
-    "tlon",
-    "lon_rho",
-    "glamt",
-    "station_lon",
-    "dec_long_va",
-)
-_KILOMETRES = {
-    "m": 1e-3,
-    "metre": 1e-3,
-    "meter": 1e-3,
-    "km": 1.0,
-    "kilometre": 1.0,
-    "kilometer": 1.0,
-}
+    "lon", "longitude", "long", "lng", "lons", "nav_lon", "xlong", "tlong", "tlon", "lon_rho",
+    "glamt", "station_lon", "dec_long_va",
+)  # fmt: skip
+_KILOMETRES = {"m": 1e-3, "metre": 1e-3, "meter": 1e-3, "km": 1, "kilometre": 1, "kilometer": 1}
 
 
 class _Kind(NamedTuple):
@@ -142,9 +116,15 @@ def _as_table(coords: Any, saved: Saved) -> Mapping[Any, Any]:
         others = [
             x for x in table if not any(str(x).lower() in y for kind in _KINDS for y in kind.names)
         ]
-        keys = [x for x in others if x in saved.labels() and table[x].is_unique]
-        keys = keys or [x for x in others if table[x].dtype.kind not in "f" and table[x].is_unique]
-        table = table.set_index(keys[0]) if keys else table
+        keys = [x for x in others if x in saved.labels()]
+        if keys and table.duplicated(keys).any():
+            twice = table.loc[table.duplicated(keys), keys].iloc[0].to_dict()
+            raise ValueError(
+                f"coords= has more than one row for {twice}: keep one for each location"
+            )
+        keys = [x for x in keys if table[x].is_unique][:1] or keys
+        keys = keys or [x for x in others if table[x].dtype.kind != "f" and table[x].is_unique][:1]
+        table = table.set_index(keys) if keys else table
     return dict(table.items())
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from xtail._common.status import Status, has_estimate
 from xtail._request.request import ASKED
 from xtail._result.reasons import REASONS, Reason
-from xtail._result.stored_call import StoredCall, read_call
-from xtail._saved.opening import open_result
+from xtail._result.stored_call import read_call
+from xtail._saved.frame import row_as_frame, with_labels
 
 
 def statuses(result: Any) -> pd.DataFrame:
@@ -36,17 +36,17 @@ def statuses(result: Any) -> pd.DataFrame:
 def _counts(result: Any) -> Counter[str]:
     """Count each fit once, however many rows a table has for it."""
     counts = Counter[str]()
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "status")
+    elif isinstance(result, pd.Series):
+        result = row_as_frame(result) if "status" in result.index else result.to_frame()
     if isinstance(result, pd.DataFrame) and "status" in result:
-        call = read_call(result.attrs) if "xtail_options" in result.attrs and len(result) else None
-        if call is None or not call.verb.fits:
-            return Counter(_once_each(result, call)["status"].dropna().astype(str))
-        every = [open_result(result).fits[""].variables["status"]]
-    elif isinstance(result, xr.Dataset):
+        return Counter(_once_each(result)["status"].dropna().astype(str))
+    every = []
+    if isinstance(result, xr.Dataset):
         every = [
             x.variable for name, x in result.items() if str(name).rpartition("_")[2] == "status"
         ]
-    else:
-        every = []
     if not every:
         raise TypeError(
             f"result= must be a DataFrame or Dataset with a status, not this {type(result).__name__}"
@@ -72,10 +72,15 @@ def _counts(result: Any) -> Counter[str]:
     return counts
 
 
-def _once_each(table: pd.DataFrame, call: StoredCall | None) -> pd.DataFrame:
-    """Keep the rows of the first event of a table such as that of `change`."""
-    for name in set(ASKED) & set(call.dimensions if call else ()):
-        if name in table.index.names or name in table:
-            labels = table[name] if name in table else table.index.get_level_values(name)
-            table = table[np.asarray(labels) == np.asarray(labels)[0]]
-    return table
+def _once_each(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows that repeat a fit for another target."""
+    if "xtail_options" not in table.attrs:
+        return table
+    table = with_labels(table)
+    asked = set(ASKED) & set(read_call(table.attrs).dimensions) & set(table.index.names)
+    if not asked:
+        return table
+    keys = [
+        table.index.get_level_values(i) for i, x in enumerate(table.index.names) if x not in asked
+    ]
+    return table[~pd.MultiIndex.from_arrays([*keys, table["status"]]).duplicated()]

@@ -129,6 +129,11 @@ class OnEvents(WithPrior, ParetoTail):
         of_start = [0, 0, self.sample.start_error(fit)]
         return gaussian(fit, {"gamma": of_gamma, "sigma": of_sigma, "start": of_start}, ["sigma"])
 
+    def _with_room(self, fit: Fit, gamma: Array, z: Array) -> Array:
+        # This prior is narrow, so the data may all but reject the estimate. A bound still clears it.
+        further = np.sign(z) * (fit["gamma"] + fit["posterior_sd"] * z / 5 - gamma)
+        return gamma + np.sign(z) * np.minimum(z**2 / 2, 1) * np.maximum(further, 0)
+
     def evidence(self, fit: Fit) -> list[Evidence]:
         # As in an index-flood analysis, neighbours also share how steeply the tail rises.
         steepness = Evidence(np.log(fit["steepness"]), (1 - fit["steepness"]) ** 2 / fit["k"])

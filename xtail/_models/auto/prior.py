@@ -168,13 +168,13 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
 
         def shift(z: Array) -> Fit:
             gamma = fit["wide_gamma"] + fit["error_1_1"] * (box_cox(z[0], bend) - bend / 2)
-            # Towards either bound, the estimate's own posterior counts where it reaches further.
-            way = np.sign(z[0])
-            further = way * (fit["gamma"] + fit["posterior_sd"] * z[0] - gamma)
-            gamma = gamma + way * np.minimum(z[0] ** 2 / 2, 1) * np.maximum(further, 0)
-            return self._at_shape(fit, linear, gamma, z[1:])
+            return self._at_shape(fit, linear, self._with_room(fit, gamma, z[0]), z[1:])
 
         return Law(shift, linear.size, centred=False)
+
+    def _with_room(self, fit: Fit, gamma: Array, z: Array) -> Array:
+        """Return the gamma of a variate, given that under the wide prior."""
+        return gamma
 
     def prior(self, centre: Array, spread: Array | float) -> Fit:
         """Return the user's prior, or else the one that is given."""

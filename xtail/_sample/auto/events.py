@@ -267,13 +267,15 @@ def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Arra
             size -= 1
         aim, best = max(min(int(usual[cell]), int(0.75 * size)), 1), np.inf
         # Where the list is short because nothing is left, its end parts no tie either.
-        for k in range(1, size + (size < depth[cell])):
-            if k == size or values[k - 1] - values[k] > 1e-9 * abs(values[k]):
-                distance = k / aim if k > aim else aim / k
-                if distance < best and k < size and _is_slight(values[:size], k):
-                    distance *= 2
-                if distance < best:
-                    best, chosen[cell] = distance, k
+        last = size - (size >= depth[cell])
+        for way in (-1, 1):
+            k = min(aim, last) if way < 0 else aim + 1
+            while 1 <= k <= last and (distance := max(k / aim, aim / k)) < best:
+                if k == size or values[k - 1] - values[k] > 1e-9 * abs(values[k]):
+                    distance *= 2 if k < size and _is_slight(values[:size], k) else 1
+                    if distance < best:
+                        best, chosen[cell] = distance, k
+                k += way
         if not chosen[cell]:
             chosen[cell] = max(size - 1, 0)
     return chosen
