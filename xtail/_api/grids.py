@@ -33,7 +33,7 @@ def _grid_result(prepared: Prepared, arrays: Arrays) -> xr.Dataset:
     dimensions |= label_moment_units(request, prepared.source.get("units"))
     variables = listed | prepared.variables(arrays)
     # A copy, or a change to the result's coordinates would reach the input's.
-    places = replace(prepared.places, coords=prepared.places.coords.copy(deep=True))
+    places = replace(prepared.places, coords=prepared.places.coords.to_dataset().copy(True).coords)
     return to_dataset(variables, dimensions | scalars, places, record.attrs["grid_mapping"])
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xtail._api.call import Call
 from xtail._api.containers import check_in_memory, is_lazy_table
+from xtail._api.covariate_tables import with_covariate_by_location
 from xtail._api.grids import analyse_grid
 from xtail._api.tables import analyse_table
 from xtail._arguments.parse import check_options
@@ -23,8 +24,9 @@ def analyse(
     check_options(verb, options)
     check_names(options)
     check_in_memory({**targets, **options})
-    call, notes = Call(verb, model, targets, options), list[str]()
-    if is_lazy_table(data):
+    call, lazy = Call(verb, model, targets, options), is_lazy_table(data)
+    call, notes = with_covariate_by_location(data._meta if lazy else data, call), list[str]()
+    if lazy:
         from xtail._api.lazy_tables.graph import analyse_lazy_table
 
         return analyse_lazy_table(data, call)

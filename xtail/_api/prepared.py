@@ -1,5 +1,6 @@
 """A call settled against one variable's record, whichever container holds it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,10 +54,32 @@ class Prepared:
 
     def notes(self, arrays: Arrays, subject: str = "") -> list[str]:
         """Return the lines for the warning."""
-        lines = self.doubts()
-        if not is_lazy(self.record):
-            lines += [subject + line for line in describe_statuses(arrays, self.job.plan)]
-        return lines
+        if is_lazy(self.record):
+            return self.doubts()
+        job, count = self.job, math.prod(self.record.data.location_shape)
+        flat = {
+            x.name: arrays[x.name].reshape(*arrays[x.name].shape[: len(x.axes)], -1, count)
+            for x in job.plan.fields
+            if "event" not in x.axes and count
+        }
+        lines = describe_statuses(flat or arrays, job.plan, self._label if count > 1 else None)
+        return self.doubts() + [subject + line for line in lines]
+
+    def _label(self, location: int) -> str:
+        """Name a location, from its number."""
+        places, at = self.places, np.unravel_index(location, self.record.data.location_shape)
+        if isinstance(places, TablePlaces):
+            own = [
+                x[i : i + 1].tolist()[0]
+                for x, i in zip(places.axes, at, strict=True)
+                if x is not None
+            ]
+            return repr(own[0] if len(own) == 1 else tuple(own))
+        each = [
+            f"{dim}={_shown(places.coords[dim].values[i] if dim in places.coords else i)}"
+            for dim, i in zip(places.sizes, at, strict=True)
+        ]
+        return each[0] if len(each) == 1 else f"({', '.join(each)})"
 
     def variables(self, arrays: Arrays) -> dict[str, Variable]:
         job = self.job
@@ -64,6 +87,10 @@ class Prepared:
 
     def axes(self) -> tuple[dict[str, Variable], dict[str, Variable]]:
         return label_axes(self.job.request, self.source.get("units"), self.job.strata)
+
+
+def _shown(label: Any) -> str:
+    return repr(str(label)) if isinstance(label, str) else str(label)
 
 
 def positive_or_nan(name: str, lengths: Any) -> Any:

@@ -277,7 +277,7 @@ def change(
     return step(result, between, along, event, options)
 
 
-def statuses(result: Table | xr.Dataset | LazyTable) -> pd.DataFrame:
+def statuses(result: pd.DataFrame | xr.Dataset | LazyTable) -> pd.DataFrame:
     """Count the statuses of a result, and say what each means and what to do about it.
 
     Parameters

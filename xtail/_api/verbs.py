@@ -123,7 +123,8 @@ def fit(
         A return period is the mean time between exceedances, or one over the chance of one in a
         year. By default it is "annual" if any model fits annual maxima, and else "mean".
     trend : Trend, optional
-        Let the tail move with covariates. Gives `slope` and `trend_pvalue`.
+        Let the tail move with covariates. Gives `slope` and `trend_pvalue`. A DataFrame whose
+        columns are the data's locations holds one covariate, by location.
     at : float, sequence or dict of those by covariate, optional
         The covariates at which to answer: by default those of each location's last year.
     predictive : bool, default False
