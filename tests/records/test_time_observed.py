@@ -45,7 +45,7 @@ def test_a_daily_gauge_on_an_hourly_axis(missing):
         assert_same(level(data, **options), alone)
 
 
-@pytest.mark.parametrize("options", [{"model": "gev", "k": None}, {"model": "auto", "k": None}])
+@pytest.mark.parametrize("options", [{"model": "gumbel", "k": None}, {"model": "auto", "k": None}])
 def test_a_slow_gauge_under_other_models(options):
     assert_same(level(on(DAYS).reindex(HOURS), **options), level(on(DAYS), **options))
 
@@ -198,8 +198,7 @@ def test_a_season_as_a_coordinate_has_its_own_blocks(rain):
 def test_groups_by_year(rain):
     expected = rain.groupby(rain.index.year).apply(lambda x: x.nlargest(21).min())
     for data, options in containers(rain.rename("x")):
-        found = data.tail.fit(
-            "hill", k=20, **options | {"by": [*options.values()][1:] + ["time.year"]}
-        )
+        by = ["site", "time.year"] if options else "time.year"
+        found = data.tail.fit("hill", k=20, **options | {"by": by})
         np.testing.assert_array_equal(np.ravel(found.threshold), expected)
         np.testing.assert_allclose(found.years, 1, atol=0.003)

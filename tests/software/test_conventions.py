@@ -137,3 +137,14 @@ def test_cdo_puts_a_result_in_its_place(rotated, tmp_path, kind):
     assert len(there) and there.lat.between(45, 60).all() and there.lon.between(15, 25).all()
     if kind == "periods":
         assert moved.return_period.values.tolist() == [2.5, 10]
+
+
+@pytest.mark.parametrize(
+    ("units", "spread"),
+    [("degC", "K"), ("degF", "K/1.8"), ("kg/m^2/s", "kg m-2 s-1"), ("N*m", "J"), ("", "1")],
+)
+def test_a_spread_has_units_that_udunits_reads(grid, units, spread):
+    unit = pytest.importorskip("cf_units").Unit
+    pytest.importorskip("pint_xarray")
+    found = grid[:, 0, 0].assign_attrs(units=units).pint.quantify().tail.fit("gpd")
+    assert unit(found.sigma.units).convert(1, unit(spread)) == pytest.approx(1)

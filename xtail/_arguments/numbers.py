@@ -1,7 +1,8 @@
 """Arguments that take a number, a sequence or a map."""
 
+import itertools
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from numbers import Real
 from typing import Any
 
@@ -35,19 +36,21 @@ def as_array(name: str, given: Any, example: str, distinct: bool = True) -> Arra
     wanted = f"{name}={reprlib.repr(given)} must be a number or a sequence, such as {example}"
     if isinstance(given, Mapping | bytes):
         raise TypeError(wanted)
-    if (
-        hasattr(given, "__len__")
-        and getattr(given, "shape", None) != ()
-        and len(given) > _MOST_NUMBERS
-    ):
+    plain = (
+        isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "ndim")
+    )
+    if plain and not isinstance(given, Sized):
+        given = list(itertools.islice(given, _MOST_NUMBERS + 1))
+    if (plain or np.ndim(given)) and len(given) > _MOST_NUMBERS:
         raise ValueError(
-            f"{name}={reprlib.repr(given)} has {len(given):,} values; take a larger step"
+            f"{name}={reprlib.repr(given)} has over {_MOST_NUMBERS:,} values; take a larger step"
         )
     if isinstance(given, range):
         given = np.arange(given.start, given.stop, given.step)
-    if isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "ndim"):
+    elif plain:
         given = list(given)
-        if not all(np.ndim(x) == 0 and not isinstance(x, bool | np.bool_) for x in given):
+        odd = [] if set(map(type, given)) <= {int, float} else given
+        if not all(np.ndim(x) == 0 and not isinstance(x, bool | np.bool_) for x in odd):
             raise TypeError(wanted)
     values = np.asarray(given)
     if values.dtype == object and all(isinstance(x, Real) for x in values.flat):

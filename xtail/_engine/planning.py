@@ -11,6 +11,7 @@ from xtail._arguments.suitability import check_models, usual_period
 from xtail._arguments.trend import Trend, covariates_of
 from xtail._common.arrays import Array
 from xtail._engine.job import COVARIATES, Job, Maps
+from xtail._plan.limits import check_resampling
 from xtail._plan.plan import Plan
 from xtail._record.covariates import align_covariates, whole_years
 from xtail._record.places import GridPlaces, TablePlaces
@@ -54,6 +55,7 @@ def plan_job(record: Record, plan: Plan) -> Job:
     request = replace(request, period=period, valid_range=valid)
     timed = bool(record.timeline or request.years or request.per_year)
     plan = replace(plan, request=request, timed=timed, annual=annual)
+    check_resampling(plan)
     by_blocks = any(not x.sample.marks for x in plan.estimators)
     if by_blocks and record.timeline is None and (timed or plan.verb.model) and not annual:
         raise ValueError(

@@ -127,12 +127,18 @@ def align_covariates(
             each.append(_by_member(name, values.reindex(_year=distinct), members, years, record))
     if not (located := any(x.ndim > 1 or hasattr(x.data, "dask") for x in each)):
         return np.stack([np.asarray(x) for x in each], axis=1), False
-    each = [x if isinstance(x, xr.DataArray) else xr.DataArray(x, dims="_year") for x in each]
-    rows = Strata(
-        {"_year": np.arange(years.numbers.size)}, slots=np.ones((years.numbers.size, 366), bool)
-    )
-    aligned = [places.align("trend", x, rows) for x in each]
-    return np.stack(aligned, axis=1), located
+    return np.stack([_at_locations(x, places) for x in each], axis=1), located
+
+
+def _at_locations(values: Array | xr.DataArray, places: TablePlaces | GridPlaces) -> Any:
+    """Return a covariate by year and location."""
+    array = values if isinstance(values, xr.DataArray) else xr.DataArray(values, dims="_year")
+    count = array.sizes["_year"]
+    if array.ndim > 1:
+        # Of one year first, for an error that speaks of the locations alone.
+        places.align("trend", xr.zeros_like(array[0].drop_vars("_year")), Strata())
+    rows = Strata({"_year": np.arange(count)}, slots=np.ones((count, 366), bool))
+    return places.align("trend", array, rows)
 
 
 def _read(

@@ -41,7 +41,9 @@ def _bare(variable: xr.Variable) -> xr.Variable:
     quantity: Any = variable._data
     if not is_quantity(quantity):
         return variable
-    attrs = {**variable.attrs, "units": f"{quantity.units:D}"}
+    # A spelling that UDUNITS reads too.
+    units = f"{quantity.units:D}".replace(" ** ", "^").replace(" * ", " ")
+    attrs = {**variable.attrs, "units": "1" if units == "dimensionless" else units}
     return xr.Variable(variable.dims, quantity.magnitude, attrs, variable.encoding)
 
 

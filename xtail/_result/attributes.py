@@ -20,8 +20,8 @@ from xtail._request.request import TARGETS, Request
 from xtail._result.stored_call import Sources, format_of, write_call
 from xtail._time.calendars import spell
 
-# Scales with an offset, whose differences have a unit of their own in pint.
-_PINT_OFFSET_UNITS = ("degree_Celsius", "degree_Fahrenheit", "degree_Reaumur")
+# pint's scales with an offset, and a unit of their differences that UDUNITS knows too.
+_DIFFERENCES = {"degree_Celsius": "kelvin", "degree_Fahrenheit": "degree_Rankine"}
 _SUM_OF_RATES = "A plain sum of rates: multiply it by the step of the record for an amount."
 _TEMPERATURE = re.compile(r"(deg(rees?)?[ _]?|°)?([KCF]|[Kk]elvin|[Cc]elsius|[Ff]ahrenheit)")
 _NAMED_TEMPERATURE = re.compile(
@@ -51,8 +51,8 @@ def units_of(unit: Unit, data_units: str | None, request: Request) -> str | None
         # UDUNITS has no fractional powers: it would read mm^1.5 as 0.005 m.
         whole = beta and beta.size == 1 and beta.values[0] % 1 == 0
         return power_of(data_units, beta.values[0]) if beta and whole else None
-    if unit != "data" and data_units in _PINT_OFFSET_UNITS:
-        data_units = f"delta_{data_units}"
+    if unit != "data":
+        data_units = _DIFFERENCES.get(data_units, data_units)
     return power_of(data_units, 2) if unit == "squared" else data_units
 
 
