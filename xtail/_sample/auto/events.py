@@ -270,7 +270,10 @@ def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Arra
         last = size - (size >= depth[cell])
         for way in (-1, 1):
             k = min(aim, last) if way < 0 else aim + 1
-            while 1 <= k <= last and (distance := max(k / aim, aim / k)) < best:
+            while 1 <= k <= last:
+                distance = k / aim if k > aim else aim / k
+                if distance >= best:
+                    break
                 if k == size or values[k - 1] - values[k] > 1e-9 * abs(values[k]):
                     distance *= 2 if k < size and _is_slight(values[:size], k) else 1
                     if distance < best:
