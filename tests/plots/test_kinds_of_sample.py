@@ -180,7 +180,9 @@ def test_a_page_of_droughts_keeps_to_their_events(rain):
     assert fit.event_window > 30
     _, stability, excess, *_ = flow.tail.plot.diagnostics(model="auto", side="lower").axes
     assert drawn(stability, "chosen")[0].ravel() == pytest.approx([fit.k, fit.return_level])
-    assert np.interp(fit.k, *drawn(stability, "estimate")[0]) == pytest.approx(fit.return_level)
+    k, path = drawn(stability, "estimate")[0]
+    same = {"side": "lower", "decluster": f"{fit.event_window:g}D", "k": k.astype(int)}
+    assert_allclose(path, flow.tail.return_level(100, "auto", **same).return_level)
     window = flow.rolling(2 * int(fit.event_window) + 1, center=True, min_periods=1)
     droughts, (x, y) = flow[flow == window.min()], drawn(excess, "estimate")[0]
     assert_allclose(y, [u - droughts[droughts < u].mean() for u in x])
