@@ -7,6 +7,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import xtail
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits are")
 
 
@@ -120,3 +122,12 @@ def test_each_member_and_station_has_its_own_years(rain):
 def test_values_without_dates_are_maxima_only_at_one_a_year(rain):
     with pytest.raises(ValueError, match="Block maxima need dates"):
         rain.reset_index(drop=True).to_frame().tail.fit("gev", per_year={"rain": 365.25})
+
+
+def test_a_duration_over_dropped_dry_days_is_doubted(rain):
+    options = {"duration": "3D", "aggregate": "sum"}
+    for wet in (rain[rain > 0], rain[rain > 0].to_xarray()):
+        with pytest.warns(xtail.TailWarning, match=r"absent rows.*fill_value=0"):
+            wet.tail.maxima(years=40, **options)
+    restored = rain[rain > 0].asfreq("D", fill_value=0).tail.maxima(**options)
+    np.testing.assert_allclose(restored.value, rain.rolling(3).sum().resample("YS").max())

@@ -20,7 +20,12 @@ from xtail._record.validity import VALID_NAMES, Range, within
 from xtail._time.clock import Clock, read_clock
 from xtail._time.leads import without_unit
 from xtail._time.spacing import read_coverage
-from xtail._time.stamps import check_stamps, describe_duplicates, describe_non_time
+from xtail._time.stamps import (
+    check_stamps,
+    describe_duplicates,
+    describe_non_time,
+    describe_windows,
+)
 from xtail._time.strata import read_strata, time_group
 from xtail._time.timeline import Timeline
 
@@ -152,6 +157,7 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
     read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows}, valid)
     in_file = data.chunks is None and not isinstance(data.variable._data, np.ndarray)
     array = Unread(tuple(data.sizes[dim] for dim in (*dims, *sizes)), read) if in_file else read()
+    notes += describe_windows(coverage, options.get("duration"))
     notes += _describe_invalid(data, array, valid)
     if clock and coverage and coverage.repeats.any():
         at_hand = partial(array.take, axis=len(dims) - 1) if isinstance(array, np.ndarray) else None

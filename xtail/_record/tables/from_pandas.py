@@ -18,7 +18,7 @@ from xtail._record.tables.roles import Roles, assign_roles
 from xtail._record.units import of_sums
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
-from xtail._time.stamps import check_stamps, describe_duplicates
+from xtail._time.stamps import check_stamps, describe_duplicates, describe_windows
 from xtail._time.strata import read_strata
 from xtail._time.timeline import Timeline
 
@@ -51,7 +51,11 @@ def read_table(
         strata=read_strata(dict.fromkeys(roles.time_groups), clock, roles.without_time),
         attrs=of_sums(attrs, options, record.coverage),
         without_time=roles.without_time,
-        notes=[*roles.notes, *_duplicates(record)],
+        notes=[
+            *roles.notes,
+            *_duplicates(record),
+            *describe_windows(record.coverage, options.get("duration")),
+        ],
     ), places
 
 
