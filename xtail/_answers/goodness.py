@@ -1,11 +1,10 @@
 """How well a fitted tail follows the sample."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
+from xtail._common.elementary import exp, log
 from xtail._models.abilities import Curved
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
@@ -20,39 +19,51 @@ def fit_pvalue(estimator: Estimator, tails: Tails, fit: Fit) -> Array:
     The bands are even in log rank. The ratio of the observed to the fitted rise is close to gamma
     distributed and independent between bands, so their cube roots sum to a chi-squared statistic.
     """
-    from scipy.special import chdtrc
-
     # The threshold, if there is one, is the last value.
-    ranks, depth, variance = _band_edges(tails.k - ("threshold" not in fit))
-    rarity = np.log(estimator.sample.population(fit) + 1) - depth
+    ranks, depth, noise = _band_edges(tails.k - ("threshold" not in fit))
+    rarity = log(estimator.sample.population(fit) + 1) - depth
     observed, fitted = tails.value(ranks), estimator.level(fit, rarity)
     step = _rounding_step(tails, ranks, observed)
     straighten = estimator.straighten if isinstance(estimator, Curved) else lambda _, x: x
     rounded = straighten(fit, observed - step) if step.any() else None
     observed, fitted = (straighten(fit, x) for x in (observed, fitted))
-    blur = np.zeros(_BANDS + 1) if rounded is None else np.nan_to_num(observed - rounded) ** 2 / 12
-    statistic, freedom = (
-        np.zeros(tails.k.shape),
-        np.full(tails.k.shape, -len(estimator.named("free"))),
-    )
-    for upper, lower in pairwise(range(_BANDS + 1)):
-        rise = fitted[upper] - fitted[lower]
-        noise = (variance[upper] - variance[lower]) / (rarity[upper] - rarity[lower]) ** 2
-        noise = (noise + (blur[upper] + blur[lower]) / rise**2) / 9
-        seen = np.maximum(observed[upper] - observed[lower], np.sqrt(blur[upper] + blur[lower]))
-        band = ranks[upper] < ranks[lower]
-        statistic += np.where(band, (np.cbrt(seen / rise) - 1 + noise) ** 2 / noise, 0)
-        freedom += band
-    return np.where(freedom > 0, chdtrc(freedom, statistic), np.nan)
+    rise, seen = fitted[:-1] - fitted[1:], observed[:-1] - observed[1:]
+    band = ranks[:-1] < ranks[1:]
+    if rounded is not None:
+        blur = np.nan_to_num(observed - rounded) ** 2 / 12
+        blur = blur[:-1] + blur[1:]
+        noise, seen = noise + blur / (9 * rise**2), np.maximum(seen, np.sqrt(blur))
+    ratio = np.maximum(seen, 0) / rise
+    misses = np.copysign(exp(log(np.abs(ratio)) / 3), ratio) - 1 + noise
+    statistic = np.where(band, misses**2 / noise, 0).sum(axis=0)
+    return _chi_squared_tail(statistic, band.sum(axis=0) - len(estimator.named("free")))
+
+
+def _chi_squared_tail(statistic: Array, freedom: Array) -> Array:
+    """Return the chance of a larger value. For whole degrees of freedom its series ends."""
+    from scipy.special import erfc
+
+    half, odd = np.minimum(statistic, 1e4) / 2, freedom & 1
+    root = np.sqrt(half)
+    total = np.where(odd, erfc(root), 0)
+    term = exp(-half) * np.where(odd, root * (2 / np.sqrt(np.pi)), 1)
+    for j in range(1, _BANDS // 2 + 1):
+        total += term * (2 * j <= freedom)
+        term *= half / (j + odd / 2)
+    return np.where(freedom > 0, np.minimum(total, 1), np.nan)
 
 
 def _band_edges(k: Array) -> tuple[Array, ...]:
-    """Return the ranks, their expected rarity as a depth below log(n + 1), and its variance."""
-    distinct, which = np.unique(k, return_inverse=True)
+    """Return the ranks, their expected rarity as a depth below log(n + 1), and the bands' noise."""
+    if k.size and k.min() >= 0 and np.ptp(k) < k.size:
+        distinct, which = np.arange(k.min(), k.max() + 1), k - k.min()
+    else:
+        distinct, which = k, np.arange(k.size)
     ranks = np.round((distinct + 1.0) ** (np.arange(_BANDS + 1)[:, None] / _BANDS)).astype(np.int64)
-    depth = np.log(ranks - 0.5) + 1 / (24 * (ranks - 0.5) ** 2 + 4.2)
+    depth = log(ranks - 0.5) + 1 / (24 * (ranks - 0.5) ** 2 + 4.2)
     variance = 1 / (ranks - 0.5 + 1 / (12 * ranks - 3))
-    return tuple(x.take(which, axis=1) for x in (ranks, depth, variance))
+    noise = (variance[:-1] - variance[1:]) / (depth[:-1] - depth[1:]) ** 2 / 9
+    return tuple(x.take(which, axis=1) for x in (ranks, depth, noise))
 
 
 def _rounding_step(tails: Tails, ranks: Array, observed: Array) -> Array:

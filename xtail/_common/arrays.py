@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xtail._common.elementary import expm1, log1p
+
 Array = NDArray[Any]
 
 
@@ -12,7 +14,7 @@ def box_cox(log_y: Array | float, power: Array | float) -> Array:
     """Return K(y) = (y**power - 1) / power from log y; it is log y where the power is 0."""
     # At 1e-200 the quotient is log y to every digit, which spares a branch.
     power = np.where(np.abs(power) < 1e-200, 1e-200, power)
-    curve = np.expm1(power * log_y)
+    curve = expm1(power * log_y)
     curve *= 1 / power
     return curve
 
@@ -47,4 +49,4 @@ def of_cells(values: Array, cells: Array | slice) -> Array:
 def inverse_box_cox(curve: Array, power: Array | float) -> Array:
     """Return log y from K(y). Beyond the ends of K it is infinite."""
     power = np.where(np.abs(power) < 1e-200, 1e-200, power)
-    return np.log1p(np.maximum(power * curve, -1)) / power
+    return log1p(np.maximum(power * curve, -1)) / power

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 _LOCK = threading.RLock()
+# The flags of an array that Numba tells apart: its two layouts, and whether it is writable.
+_FLAGS = 0x1 | 0x2 | 0x400
 
 
 class Callee(ABC):
@@ -28,28 +30,36 @@ class Callee(ABC):
 class Kernel(Callee):
     """A serial function that is compiled when first called, and runs without the GIL.
 
-    A kernel may call the other kernels of its own module, and no other kernels: Numba notices a stale
-    cache by the age of one source file.
+    Numba notices a stale cache by the age of one source file. So a kernel calls only those of its own
+    module and of `vectors` and `elementary`; after changing one of those two, delete the cache.
     """
 
-    def __init__(self, function: Any, reorder_sums: bool = False) -> None:
+    def __init__(self, function: Any, liberties: tuple[str, ...] = ()) -> None:
         self._function = function
         self._options: dict[str, Any] = {
             "nogil": True,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
-            "fastmath": {"reassoc", "contract", "nsz"} if reorder_sums else False,
+            "fastmath": set(liberties) or False,
         }
-        self._variants: dict[str, Callable[..., Any]] = {}
+        self._variants: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._named: dict[str, Callable[..., Any]] = {}
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: Any) -> Any:
-        types = "".join(map(_type_code, args))
-        if types not in self._variants:
+        types = tuple(
+            [
+                (x.dtype, x.flags.num & _FLAGS) if isinstance(x, np.ndarray) else type(x)
+                for x in args
+            ]
+        )
+        if (variant := self._variants.get(types)) is None:
             with _LOCK:
-                if types not in self._variants:
-                    self._variants[types] = self._compile(types, args)
-        return self._variants[types](*args)
+                name = "".join(map(_type_code, args))
+                if name not in self._named:
+                    self._named[name] = self._compile(name, args)
+                variant = self._variants[types] = self._named[name]
+        return variant(*args)
 
     def _compile(self, types: str, args: tuple[Any, ...]) -> Callable[..., Any]:
         import numba
@@ -77,6 +87,8 @@ class Kernel(Callee):
         import numba
 
         options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
+        # A loop is vectorised only if what it calls is inlined.
+        options["forceinline"] = self._options["fastmath"] == {"contract"}
         return numba.njit(**options)(self._with_compiled_callees())
 
     def _with_compiled_callees(self) -> Any:
@@ -103,4 +115,9 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 def summing_kernel(function: Callable[..., Any]) -> Kernel:
     """Mark a function for compilation, and let its sums and products be reordered for SIMD."""
-    return Kernel(function, reorder_sums=True)
+    return Kernel(function, ("reassoc", "contract", "nsz"))
+
+
+def fusing_kernel(function: Callable[..., Any]) -> Kernel:
+    """Mark a function for compilation, and let a product and a sum be one instruction."""
+    return Kernel(function, ("contract",))

@@ -1,7 +1,7 @@
 """Operations on eight numbers at once, for kernels whose loops no compiler would vectorise.
 
 Each writes portable LLVM code, which becomes SSE, AVX or NEON. An array must be C-contiguous, and is
-addressed by one flat index that nothing checks. After changing an operation, delete Numba's cache.
+addressed by one flat index that nothing checks.
 """
 
 from collections.abc import Callable, Sequence

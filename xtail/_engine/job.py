@@ -30,7 +30,7 @@ Maps = Mapping[str, Array]
 # Few enough for the estimators' temporaries to stay in the cache, and enough that threads seldom
 # wait for the GIL.
 _FITS_AT_ONCE = 2**13
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**22
 _DAY = 86_400
 _CLOUD_SIZES = {"bootstrap": 64, "profile": 16}
 
@@ -143,7 +143,7 @@ class Job:
                 depth = max(int(keep.depth.max()), 0 if keep.floor is None else rows // 10)
                 longest, size = (
                     max(longest, depth),
-                    size + depth * (4 + 4 * keep.dated + 8 * keep.ranks),
+                    size + depth * (4 + 4 * keep.dated + 4 * keep.ranks),
                 )
         return longest, size
 
@@ -164,7 +164,11 @@ class Job:
             return {key: replace(x, to_the_bottom=True) for key, x in need.keeps.items()}
 
         with np.errstate(all="ignore"):
-            return summarise(batch, self.needs[stratum], self.axis, keeps, bar)
+            summary = summarise(batch, self.needs[stratum], self.axis, keeps, bar)
+        if whole:
+            return summary
+        # A summary that waits for others is to be small.
+        return replace(summary, tops={k: replace(x, ordered=None) for k, x in summary.tops.items()})
 
     def _need_after(self, stratum: int, maps: Maps, *parts: Summary) -> Need:
         counts = (
@@ -205,6 +209,7 @@ class Job:
         targets = math.prod(x.size for key, x in self.plan.axes.items() if key not in FIT)
         cloud = max(_CLOUD_SIZES.get(request.interval or "", 1), 4 * request.predictive)
         copies = request.path_size if request.by_runs or request.trend else 1
+        copies *= 4 if request.by_runs else 1
         by_fits = _FITS_AT_ONCE // (path * -(-targets // 4) * cloud)
         return min(by_fits, _VALUES_AT_ONCE // (summary.width * copies))
 

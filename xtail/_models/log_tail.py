@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from xtail._common.arrays import Array
+from xtail._common.elementary import exp, log
 from xtail._common.quadrature import exponential_mean, gauss_laguerre, weighted_sum
 from xtail._models.abilities import Curved, OwnMoments, with_variance
 from xtail._models.base import Estimator
@@ -30,10 +31,10 @@ class LogTail(Estimator, OwnMoments, Curved):
         """Return log x(rarity + beyond) - log x(rarity)."""
 
     def level(self, fit: Fit, rarity: Array) -> Array:
-        return fit["threshold"] * np.exp(self.growth(fit, fit["start"], rarity - fit["start"]))
+        return fit["threshold"] * exp(self.growth(fit, fit["start"], rarity - fit["start"]))
 
     def straighten(self, fit: Fit, level: Array) -> Array:
-        return np.log(level)
+        return log(level)
 
     def growth_means(
         self, fit: Fit, rarity: Array, betas: Sequence[float], size: int
@@ -42,7 +43,7 @@ class LogTail(Estimator, OwnMoments, Curved):
         nodes, weights = gauss_laguerre(size)
         ndim = max(np.ndim(x) for x in (rarity, *fit.values()))
         growth = self.growth(fit, rarity, nodes.reshape((-1,) + (1,) * ndim))
-        slope, factor = growth[0] / nodes[0], np.exp(growth)
+        slope, factor = growth[0] / nodes[0], exp(growth)
         return slope, [weighted_sum(weights, factor**beta) for beta in betas]
 
     def moments(self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int) -> list[Array]:
@@ -60,20 +61,23 @@ class LogTail(Estimator, OwnMoments, Curved):
         """Yield the moments of X over the level."""
         slope, means = self.growth_means(fit, rarity, betas, _SHORT_RULE)
         slope, index = (np.broadcast_to(x, shape) for x in (slope, self.tail_index(fit, rarity)))
-        pareto = np.abs(slope - index) <= 1e-13 * index
+        heavy, early = index.any(), not (self.smooth and np.all(rarity >= _SHORT_RARITY))
+        pareto = np.abs(slope - index) <= 1e-13 * index if heavy else slope == 0
         for beta, mean in zip(betas, means, strict=True):
-            ratio = np.where(pareto, 1 / (1 - beta * index), mean)
-            short = self.smooth & (beta * slope <= _SHORT_SLOPE) & (rarity >= _SHORT_RARITY)
-            long = self.smooth & (beta * slope <= _LONG_SLOPE) & (rarity >= _LONG_RARITY)
-            left = ~short & ~pareto & (beta * index < 1) & ~np.isnan(slope)
-            for some, rule in ((left & long, self._by_long_rule), (left & ~long, self._slowly)):
-                if some.any():
-                    at = np.nonzero(some)
-                    own = {
-                        x: np.broadcast_to(fit[x], shape)[at] for x in (*self.parameters, "start")
-                    }
-                    ratio[at] = rule(own, np.broadcast_to(rarity, shape)[at], beta)
-            yield np.where(beta * index >= 1, np.inf, ratio)
+            ratio = np.where(pareto, 1 / (1 - beta * index) if heavy else 1.0, mean)
+            left = beta * slope > _SHORT_SLOPE
+            if early:
+                left |= ~(self.smooth & (rarity >= _SHORT_RARITY)) & ~np.isnan(slope)
+            if left.any():
+                at = np.nonzero(left & ~pareto & (beta * index < 1))
+                own = {x: np.broadcast_to(fit[x], shape)[at] for x in (*self.parameters, "start")}
+                far = np.broadcast_to(rarity, shape)[at]
+                long = self.smooth & (beta * slope[at] <= _LONG_SLOPE) & (far >= _LONG_RARITY)
+                for some, rule in ((long, self._by_long_rule), (~long, self._slowly)):
+                    if some.any():
+                        part = {name: x[some] for name, x in own.items()}
+                        ratio[tuple(x[some] for x in at)] = rule(part, far[some], beta)
+            yield np.where(beta * index >= 1, np.inf, ratio) if heavy else ratio
 
     def _by_long_rule(self, fit: Fit, rarity: Array, beta: float) -> Array:
         return self.growth_means(fit, rarity, [beta], _LONG_RULE)[1][0]

@@ -11,6 +11,7 @@ from xtail._common.compiled import kernel
 _LOWEST, _HIGHEST, _SEEN = 0.4, 1.15, 1.3
 # The squared relative error of a mean excess that is worth a factor e in k.
 _PRICE_OF_MOVING = 0.004
+_TIED = 1e-9
 
 
 def most_peaks(duration: Array, window: float) -> Array:
@@ -29,13 +30,20 @@ def auto_k(
     """Return one k per location. It depends on neither the unit nor what is asked."""
     anchors = anchor_rank(np.arange(top.shape[1]))
     anchors = np.where(anchors >= np.arange(anchors.size), 0, anchors)
-    log_ranks = np.log(np.arange(anchors.size + 1) + 0.5)
-    return _avoid_teeth(top, auto_depth(usual), floor, usual, least, anchors, log_ranks)
-
-
-@kernel
-def _tied(higher: float, lower: float) -> bool:
-    return higher - lower <= 1e-9 * abs(higher)
+    size, cells = np.minimum(auto_depth(usual), top.shape[1]), np.arange(len(top))
+    short = np.flatnonzero(~(top[cells, size - 1] > floor))
+    size[short] = np.minimum((top[short] > floor[short, None]).sum(axis=1), size[short])
+    k = np.maximum(np.minimum(usual.astype(np.int64), (size / _SEEN).astype(np.int64) + 1), least)
+    cells = cells[k + 1 < size]
+    anchor = anchors[k[cells]]
+    ranks = np.stack([k[cells], np.where(anchor, np.maximum(anchor - 1, 1), k[cells])])
+    near = top[cells, ranks + np.array([-1, 0, 1])[:, None, None]]
+    tied = cells[(near[:-1] - near[1:] <= _TIED * np.abs(near[:-1])).any(axis=(0, 1))]
+    if tied.size:
+        log_ranks, errors = np.log(np.arange(anchors.size + 1) + 0.5), np.empty(top.shape[1])
+        complete = size < auto_depth(usual)
+        _avoid_teeth(top, tied, size, complete, least, anchors, log_ranks, errors, k)
+    return k
 
 
 @kernel
@@ -48,7 +56,7 @@ def _rounding_errors(values: Array, complete: bool, log_ranks: Array, errors: Ar
     first, total = 0, 0.0
     while first < values.size:
         stop = first + 1
-        while stop < values.size and _tied(values[first], values[stop]):
+        while stop < values.size and values[first] - values[stop] <= _TIED * abs(values[first]):
             stop += 1
         above = values[first - 1] - values[first] if first else np.inf
         step = min(above, values[first] - values[stop]) if stop < values.size else above
@@ -67,36 +75,19 @@ def _rounding_errors(values: Array, complete: bool, log_ranks: Array, errors: Ar
 
 @kernel
 def _avoid_teeth(
-    top: Array,
-    depth: Array,
-    floor: Array,
-    usual: Array,
-    least: int,
-    anchors: Array,
-    log_ranks: Array,
-) -> Array:
-    chosen = np.empty(usual.size, np.int64)
-    errors = np.empty(top.shape[1])
-    for cell in range(usual.size):
-        values, size = top[cell], min(depth[cell], top.shape[1])
-        while size and not values[size - 1] > floor[cell]:
-            size -= 1
-        centre = chosen[cell] = max(min(int(usual[cell]), int(size / _SEEN) + 1), least)
-        if centre + 1 >= size:
-            continue
-        ties = False
-        for rank in (centre, max(anchors[centre] - 1, 1) if anchors[centre] else centre):
-            ties |= _tied(values[rank - 1], values[rank]) or _tied(values[rank], values[rank + 1])
-        if not ties:
-            continue
-        _rounding_errors(values[:size], size < depth[cell], log_ranks, errors)
-        best = np.inf
+    top: Array, cells: Array, sizes: Array, complete: Array, least: int, anchors: Array,
+    log_ranks: Array, errors: Array, chosen: Array,
+) -> None:  # fmt: skip
+    """Move the `chosen` k of some cells to where rounding does least harm."""
+    for cell in cells:
+        size, centre, best = sizes[cell], chosen[cell], np.inf
+        _rounding_errors(top[cell, :size], complete[cell], log_ranks, errors)
         for k in range(
             max(int(_LOWEST * centre), least), min(int(_HIGHEST * centre) + 1, size - 1)
         ):
-            cost = errors[k] ** 2 + _PRICE_OF_MOVING * (log_ranks[k] - log_ranks[centre]) ** 2
+            moved, at_anchor = log_ranks[k] - log_ranks[centre], errors[anchors[k] - 1]
+            cost = errors[k] * errors[k] + _PRICE_OF_MOVING * (moved * moved)
             if anchors[k]:
-                cost += errors[anchors[k] - 1] ** 2
+                cost += at_anchor * at_anchor
             if cost < best:
                 best, chosen[cell] = cost, k
-    return chosen

@@ -3,8 +3,9 @@
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.compiled import kernel
-from xtail._sample.observed import Observed
+from xtail._common.compiled import kernel, summing_kernel
+from xtail._sample.observed import Lookup, Observed
+from xtail._summary.sorting import Found
 from xtail._summary.tops import Top
 
 # Of the mean gap between exceedances. Longer runs mostly come from a wet season, and would merge
@@ -29,24 +30,27 @@ def storm_depth(n: Array) -> Array:
 
 
 @kernel
-def _gaps(values: Array, times: Array, threshold: Array, gaps: Array, count: Array) -> None:
+def _gaps(
+    values: Array, table: Array, index: Array, threshold: Array, room: Array, gaps: Array,
+    count: Array,
+) -> None:  # fmt: skip
     for cell in range(values.shape[0]):
-        found, last, own = 0, np.nan, gaps[cell]
+        found, level = np.uint64(0), threshold[cell]
         for column in range(values.shape[1]):
-            time, above = times[cell, column], values[cell, column] > threshold[cell]
-            own[np.uint64(found)] = time - last
-            found += above & (last == last)
-            last = time if above else last
-        count[cell] = found + (last == last)
-        for column in range(found, own.size):
-            own[column] = -1
+            room[found] = index[cell, column]
+            found += np.uint64(values[cell, column] > level)
+        count[cell] = found
+        for column in range(gaps.shape[1]):
+            inside = column + 1 < count[cell]
+            gaps[cell, column] = table[room[column + 1]] - table[room[column]] if inside else -1
 
 
-def gaps_between(values: Array, times: Array, threshold: Array) -> tuple[Array, Array]:
+def gaps_between(values: Array, times: Lookup, threshold: Array) -> tuple[Array, Array]:
     """Return the gaps between exceedances, padded with -1, and the number of exceedances."""
     gaps, count = np.empty(values.shape), np.empty(len(values), np.int64)
-    _gaps(np.ascontiguousarray(values), times, np.array(threshold, float), gaps, count)
-    return gaps[:, : max(count.max(initial=0), 1)], count
+    room, levels = np.zeros(values.shape[1] + 1, np.uint64), np.array(threshold, float)
+    _gaps(np.ascontiguousarray(values), *times, levels, room, gaps, count)
+    return gaps, count
 
 
 def is_clustered(observed: Observed) -> Array:
@@ -54,7 +58,7 @@ def is_clustered(observed: Observed) -> Array:
     summary, top = observed.summary, observed.summary.tops.get(STORMS)
     if top is None or top.rows is None or observed.seconds is None:
         return np.zeros(observed.cells, bool)
-    depth, values, seconds = storm_depth(summary.n), top.values, observed.seconds_of(top)
+    depth, values, seconds = storm_depth(summary.n), top.values, observed.dates_of(top)
     if (depth == values.shape[1]).all():
         level = values.min(axis=1)
     else:
@@ -62,8 +66,9 @@ def is_clustered(observed: Observed) -> Array:
     level = np.maximum(np.where(depth > values.shape[1], -np.inf, level), -summary.extremes[:, 1])
     gaps, count = gaps_between(values, seconds, level)
     if gaps.min() < -1:  # members that are pooled across chunks come in no order
-        order = np.argsort(seconds, axis=1)
-        gaps, _ = gaps_between(np.take_along_axis(values, order, 1), np.sort(seconds), level)
+        order = np.argsort(seconds.table[seconds.places], axis=1)
+        values, index = (np.take_along_axis(x, order, 1) for x in (values, seconds.places))
+        gaps, _ = gaps_between(values, Lookup(seconds.table, index), level)
     spacing = observed.seconds / summary.n * observed.steps.spacing / observed.steps.mean
     close = np.maximum(0.02 * summary.n / count, 3) * spacing
     later = ((gaps >= 0) & (gaps <= close[:, None] + _SLACK)).sum(axis=1)
@@ -72,20 +77,20 @@ def is_clustered(observed: Observed) -> Array:
     return (starting < _CLUSTERED) & (later > by_chance + 4 * np.sqrt(by_chance) + 2)
 
 
-@kernel
+@summing_kernel
 def _intervals_estimate(gaps: Array, count: Array, index: Array, error: Array) -> None:
     for cell in range(count.size):
-        own, first, second, longest = gaps[cell, : max(count[cell] - 1, 0)], 0.0, 0.0, 0.0
-        for gap in own:
-            longest = max(longest, gap)
-        less = 1.0 if longest > 2 else 0.0
-        for gap in own:
-            one = max(gap, 1.0) - less
+        own, first, second, long = gaps[cell, : max(count[cell] - 1, 0)], 0.0, 0.0, 0
+        for i in range(own.size):
+            long += own[i] > 2
+        less = 1.0 if long else 0.0
+        for i in range(own.size):
+            one = max(own[i], 1.0) - less
             first, second = first + one, second + one * (one - less)
         first, second, squares = first / own.size, second / own.size, 0.0
         to_first, to_second = 2 / first, 1 / second
-        for gap in own:
-            one = max(gap, 1.0) - less
+        for i in range(own.size):
+            one = max(own[i], 1.0) - less
             squares += (one * to_first - one * (one - less) * to_second - 1) ** 2
         index[cell], error[cell] = 2 * first**2 / second, np.sqrt(squares) / own.size
 
@@ -98,23 +103,25 @@ def intervals_estimate(
     Gaps count valid observations, so a hole in the record is no gap.
     """
     assert top.ranks is not None
-    steps, setting = top.ranks.astype(float), observed.setting
+    steps, setting = (
+        Lookup.of(lambda x: x.astype(float), np.maximum(top.ranks, 0)),
+        observed.setting,
+    )
     if setting.times is not None and not setting.regular.all():
         on_clock = np.round(observed.seconds_of(top) / setting.step[:, None])
-        steps = np.where((setting.regular | np.isnan(setting.step))[:, None], steps, on_clock)
+        by_rank = (setting.regular | np.isnan(setting.step))[:, None]
+        steps = Lookup.whole(np.where(by_rank, top.ranks, on_clock))
     gaps, count = gaps_between(top.values, steps, threshold)
     index, error = np.empty((2, count.size))
-    _intervals_estimate(np.ascontiguousarray(gaps), count, index, error)
+    _intervals_estimate(gaps, count, index, error)
     return index, error, count
 
 
-def _auto_run_length(observed: Observed, top: Top, seconds: Array, threshold: Array) -> Array:
+def _auto_run_length(observed: Observed, top: Top, seconds: Lookup, threshold: Array) -> Array:
     """Return the run length that leaves as many clusters as the extremal index implies."""
     index, _, count = intervals_estimate(observed, top, threshold)
-    gaps, cells = np.sort(gaps_between(top.values, seconds, threshold)[0]), np.arange(count.size)
-    between = np.minimum(np.nan_to_num(index, nan=1) * count, gaps.shape[1] - 1).astype(np.int64)
-    step = gaps[cells, (gaps > 0).argmax(axis=1)]
-    step = np.where(step > 0, step, np.inf)
+    gaps = gaps_between(top.values, seconds, threshold)[0]
+    step = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
     sparse = np.where(
         observed.steps.spacing > _SPARSE * observed.steps.mean, observed.steps.spacing, 1
     )
@@ -123,13 +130,29 @@ def _auto_run_length(observed: Observed, top: Top, seconds: Array, threshold: Ar
     longest = (
         np.maximum(np.floor(_LONGEST_AUTO_RUN * sparse * observed.summary.n / count), 1) * step
     )
-    return np.fmin(gaps[cells, -1 - between], longest)
+    # Only the gaps short of the longest run need sorting. Beyond the last of them, nothing joins.
+    short = Found(gaps, gaps, np.empty(count.size, np.int32))
+    _keep_shorter(gaps, count, np.nan_to_num(longest, nan=np.inf, posinf=np.inf), short.total)
+    between = (np.nan_to_num(index, nan=1) * count).astype(np.int64)
+    rank, ordered = between - (np.maximum(count - 1, 0) - short.total), short.largest()
+    found = ordered[np.arange(count.size), -1 - np.clip(rank, 0, ordered.shape[1] - 1)]
+    return np.select([rank < 0, rank < short.total], [longest, found], -1)
+
+
+@kernel
+def _keep_shorter(gaps: Array, count: Array, longest: Array, kept: Array) -> None:
+    for cell in range(count.size):
+        found, limit = np.uint64(0), longest[cell]
+        for column in range(count[cell] - 1):
+            gaps[cell, found] = gap = gaps[cell, column]
+            found += np.uint64(gap < limit)
+        kept[cell] = found
 
 
 @kernel
 def _keep_run_peaks(
-    values: Array, seconds: Array, threshold: Array, run_length: Array, peaks: Array, packed: Array,
-    count: Array,
+    values: Array, table: Array, index: Array, threshold: Array, run_length: Array, peaks: Array,
+    packed: Array, count: Array,
 ) -> None:  # fmt: skip
     """Keep the largest of each run of exceedances, in its place and also packed to the left."""
     for cell in range(values.shape[0]):
@@ -137,15 +160,16 @@ def _keep_run_peaks(
         reach, own = run_length[cell] + _SLACK, peaks[cell]
         for column in range(values.shape[1]):
             value = values[cell, column]
-            own[column] = packed[cell, column] = -np.inf
+            own[column] = -np.inf
             if value > threshold[cell]:
-                if not runs or seconds[cell, column] - last > reach:
+                now = table[np.uint64(index[cell, column])]
+                if not runs or now - last > reach:
                     best, high, runs = column, value, runs + 1
                 elif value > high:
                     own[best] = -np.inf
                     best, high = column, value
                 own[best] = packed[cell, runs - 1] = high
-                last = seconds[cell, column]
+                last = now
         count[cell] = runs
 
 
@@ -153,13 +177,19 @@ def run_peaks(
     observed: Observed, top: Top, thresholds: Array, run_length: float | None
 ) -> tuple[Top, Array, Array]:
     """Return the largest value of each run, a row per tail: in place, sorted, and their number."""
-    values, seconds = np.ascontiguousarray(top.values), observed.seconds_of(top)
+    values, seconds = np.ascontiguousarray(top.values), observed.dates_of(top)
     thresholds = thresholds.reshape(-1, observed.cells)
     peaks, packed = np.empty((2, len(thresholds), *values.shape), values.dtype)
     count = np.empty(thresholds.shape, np.int64)
     for i, level in enumerate(thresholds):
         own = _auto_run_length(observed, top, seconds, level) if run_length is None else run_length
         lengths = np.full(observed.cells, own, float)
-        _keep_run_peaks(values, seconds, level.copy(), lengths, peaks[i], packed[i], count[i])
-    packed = packed.reshape(count.size, -1)[:, : max(count.max(), 1)]
-    return Top(peaks.reshape(count.size, -1), top.rows), Top(packed).descending(), count.ravel()
+        _keep_run_peaks(values, *seconds, level.copy(), lengths, peaks[i], packed[i], count[i])
+    ordered = Found(
+        packed.reshape(count.size, -1), values, count.ravel().astype(np.int32)
+    ).largest()
+    return (
+        Top(peaks.reshape(count.size, -1), top.rows),
+        Top(ordered, ascending=True).descending(),
+        count.ravel(),
+    )

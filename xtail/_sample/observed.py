@@ -1,6 +1,6 @@
 """A summary made ready for drawing samples."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -63,6 +63,25 @@ class Setting:
         return replace(self, maps={name: x[cells] for name, x in self.maps.items()}, **own)  # type: ignore[arg-type]
 
 
+class Lookup(NamedTuple):
+    """A matrix of `table[places]`, left for a kernel to read."""
+
+    table: Array
+    places: Array
+
+    @classmethod
+    def of(cls, function: Callable[[Array], Array], rows: Array) -> "Lookup":
+        """Return a function of each row of the record, worked out once where many share it."""
+        if (count := int(rows.max(initial=0)) + 1) <= rows.size:
+            return cls(function(np.arange(count)), np.ascontiguousarray(rows))
+        return cls.whole(function(rows))
+
+    @classmethod
+    def whole(cls, matrix: Array) -> "Lookup":
+        index = np.arange(matrix.size, dtype=np.int32 if matrix.size < 2**31 else np.int64)
+        return cls(matrix.flatten(), index.reshape(matrix.shape))
+
+
 class Bounds(NamedTuple):
     """The most valid and positive values that each location can have, and if its lowest is 0."""
 
@@ -102,6 +121,11 @@ class Observed:
     def seconds_of(self, top: Top) -> Array:
         assert self.setting.times is not None and top.rows is not None
         return self.setting.times.seconds(top.rows)
+
+    def dates_of(self, top: Top) -> "Lookup":
+        """Return the seconds of a list's values, for a kernel to look up."""
+        assert self.setting.times is not None and top.rows is not None
+        return Lookup.of(self.setting.times.seconds, top.rows)
 
     @cached_property
     def fill(self) -> Array:

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.compiled import kernel
+from xtail._common.compiled import kernel, summing_kernel
+from xtail._common.elementary import log
 from xtail._request.request import Request
 
-_RUN = 32
+_RUN = 64
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,18 @@ class Tails:
     @cached_property
     def logs(self) -> Array:
         """log(X_i / X_1), which is the same in any unit."""
-        return np.log(self.used / self.top[:, :1])
+        return log(self.used / self.top[:, :1])
 
     def log_value(self, rank: Array) -> Array:
         """Return log(X_rank / X_1)."""
-        return np.log(self.value(rank) / self.value(1))
+        return log(self.value(rank) / self.value(1))
 
     def hill(self, count: Array) -> Array:
         """Return H, the mean of log(X_i / X_{count+1}) over the `count` largest values."""
-        return _log_sums(self.top, self.cell, count) / count - self.log_value(count + 1)
+        (rows, width), sums = self.top.shape, np.empty(count.size)
+        runs, done = np.empty((rows, width // _RUN + 1)), np.zeros(rows, np.int64)
+        _log_sums(self.top, self.cell, count, runs, done, sums)
+        return sums / count - self.log_value(count + 1)
 
 
 def tails_of(top: Array, k: Array, n: Array) -> Tails:
@@ -81,14 +85,12 @@ def tails_above(top: Array, threshold: Array, n: Array) -> Tails:
     return replace(tails_of(top, k, n), threshold=threshold.ravel())
 
 
-@kernel
+@summing_kernel
 def _log_sum(values: Array, start: int, stop: int) -> float:
     """Sum log(values[i] / values[0]), through one product unless that underflows."""
-    product, other, scale = 1.0, 1.0, 1 / values[0]
+    product, scale = 1.0, 1 / values[0]
     for i in range(start, stop):
-        # Two products by turns, so that neither waits for its last step.
-        product, other = other, product * (values[np.uint64(i)] * scale)
-    product *= other
+        product *= values[np.uint64(i)] * scale
     if product > 1e-290:
         return math.log(product)
     total = 0.0
@@ -98,10 +100,8 @@ def _log_sum(values: Array, start: int, stop: int) -> float:
 
 
 @kernel
-def _log_sums(top: Array, cell: Array, count: Array) -> Array:
+def _log_sums(top: Array, cell: Array, count: Array, runs: Array, done: Array, sums: Array) -> None:
     """Whole runs are summed once for each row, and serve every fit along its path."""
-    runs = np.empty((top.shape[0], top.shape[1] // _RUN + 1))
-    done, sums = np.zeros(top.shape[0], np.int64), np.empty(cell.size)
     for fit in range(cell.size):
         row, whole = cell[fit], count[fit] // _RUN
         values = top[row]
@@ -110,7 +110,6 @@ def _log_sums(top: Array, cell: Array, count: Array) -> Array:
             runs[row, run + 1] = runs[row, run] + _log_sum(values, run * _RUN, (run + 1) * _RUN)
             done[row] = run + 1
         sums[fit] = runs[row, whole] + _log_sum(values, whole * _RUN, count[fit])
-    return sums
 
 
 def is_dry(tails: Tails, request: Request) -> Array:

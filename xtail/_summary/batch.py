@@ -140,7 +140,11 @@ class Along:
     def maxima(
         self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
     ) -> None:
-        tallies.maxima_along(self.flat, self.starts, self.lengths, sign, *runs, firsts, *into)
+        lanes = np.zeros(3 * LANES, np.int32), np.empty(LANES, sign.dtype)
+        signs = sweeps.signs_of(sign)
+        tallies.maxima_along(
+            self.flat, self.starts, self.lengths, signs, *runs, firsts, *into, *lanes
+        )
 
     def some(self, cells: Array) -> "Along":
         return Along(self.flat, self.starts[cells], self.lengths[cells])
@@ -243,6 +247,10 @@ class Batch:
         return bool(same) and not self.row_starts.any()
 
     @cached_property
+    def _consecutive(self) -> bool:
+        return self.shares_rows and bool((np.diff(self.rows) == 1).all())
+
+    @cached_property
     def has_margins(self) -> bool:
         return len(self.own_places) < self._firsts[-1]
 
@@ -274,9 +282,10 @@ class Batch:
         sizes = [max(round(share * x.length), 1) * unit for x in self.pieces[self.own]]
         sign, counts = self.dtype.type(self.sign), self._no_counts()
         pieces = zip(self.pieces[self.own], sizes, strict=True)
-        maxima = np.empty((self.cells, sum(sizes)), self.dtype)
-        np.concatenate([x.sample(sign, (size, each), counts) for x, size in pieces], 1, out=maxima)
-        return Pilot(maxima, *counts[:2], sum(sizes) * each)
+        maxima = [x.sample(sign, (size, each), counts) for x, size in pieces]
+        return Pilot(
+            np.hstack(maxima) if len(maxima) > 1 else maxima[0], *counts[:2], sum(sizes) * each
+        )
 
     def sweep(self, cut: Array, width: int) -> tuple[Counts, Found]:
         """Count, and collect what is above `cut`: all of it where the total is within `width`."""
@@ -300,6 +309,8 @@ class Batch:
         """Translate places into rows of the whole record."""
         if self.row_starts.any():
             places = self.row_starts[:, None] + places
+        elif self._consecutive:
+            return np.add(places, self.rows[0], dtype=self.rows.dtype)
         return self.rows.take(places, mode="clip")
 
     def tally(self, labels: Array, size: int) -> Array:

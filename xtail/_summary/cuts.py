@@ -15,7 +15,8 @@ from xtail._summary.sorting import Found
 _SAMPLED_SHARE = 1 / 8
 # More sampled values above the cut than this hardly make it more precise.
 _ENOUGH_HITS = 150
-_SAFETY = 2.9
+# In standard deviations. To sweep even one location again costs as much as a tenth more values.
+_SAFETY = 3.8
 _SHORTEST_SAMPLED = 256
 
 

@@ -1,7 +1,7 @@
 """Reduce a batch to its summary."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def summarise(
     for key, top in tops.items():
         if top.rows is not None:
             ranks = _ranks(batch, n, top.rows) if need.keeps[key].ranks else None
-            tops[key] = Top(top.values, batch.rows_at(top.rows), ranks)
+            tops[key] = replace(top, rows=batch.rows_at(top.rows), ranks=ranks)
     if need.by_year and axis.years is not None:
         parts["by_year"] = _tally(batch, n, axis.years, axis.year_count)
     if times is not None and axis.step is not None and axis.gapless is not None:
@@ -98,7 +98,7 @@ def _maxima_rows(batch: Batch, labels: Array, maxima: Array) -> Array:
 
 
 def _ranks(batch: Batch, n: Array, places: Array) -> Array:
-    ranks = (places - batch.own_places.start).astype(np.int64)
+    ranks = np.subtract(places, batch.own_places.start, dtype=batch.rows.dtype)
     for cells, series in batch.whole_series(np.flatnonzero(_gappy(batch, n))):
         before = np.cumsum(~np.isnan(series), axis=1) - 1
         ranks[cells] = np.take_along_axis(before, ranks[cells].clip(0), axis=1)

@@ -58,7 +58,7 @@ class Found:
     def of(cls, values: Array, places: Array | None = None) -> "Found":
         """Wrap whole rows."""
         total = np.full(len(values), values.shape[1], np.int32)
-        return cls(np.ascontiguousarray(values), values if places is None else places, total)
+        return cls(_by_rows(values), values if places is None else places, total)
 
     @property
     def flat(self) -> tuple[Array, Array, Array]:
@@ -107,6 +107,15 @@ class Found:
             self.items, self.step, self.places, self.total, ordered, sizes, marks, kept, places
         )
         return kept, places
+
+
+def _by_rows(matrix: Array) -> Array:
+    """Return a matrix in C order. NumPy is slow to turn one whose columns are a power of two long."""
+    if matrix.flags.c_contiguous or not matrix.flags.f_contiguous or min(matrix.shape) < 2 * LANES:
+        return np.ascontiguousarray(matrix)
+    columns = np.empty((matrix.shape[1], (len(matrix) // 16 + 1 | 1) * 16), matrix.dtype)
+    columns[:, : len(matrix)] = matrix.T
+    return columns[:, : len(matrix)].T.copy()
 
 
 def _aligned(size: int, dtype: np.dtype) -> Array:

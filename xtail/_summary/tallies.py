@@ -7,6 +7,19 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
+from xtail._common.vectors import (
+    LANES,
+    counted,
+    is_positive,
+    is_valid,
+    larger,
+    load,
+    prefetch,
+    smaller,
+    splat,
+    store,
+    times,
+)
 
 
 @kernel
@@ -59,39 +72,46 @@ def maxima_across(
 
 @kernel
 def maxima_along(
-    flat: Array, starts: Array, lengths: Array, sign: float, labels: Array, ends: Array,
+    flat: Array, starts: Array, lengths: Array, signs: Array, labels: Array, ends: Array,
     firsts: Array, maxima: Array, valid: Array, positive: Array, lowest: Array,
+    counts: Array, lanes: Array,
 ) -> None:  # fmt: skip
-    """Do as `maxima_across` does. A series' labels begin at `firsts[cell]`."""
-    lows, highs = np.empty(64, flat.dtype), np.empty(64, flat.dtype)
+    """Do as `maxima_across` does. A series' labels begin at `firsts[cell]`.
+
+    `counts` has three vectors of zeros and `lanes` room for one, in which the lanes are joined.
+    """
     for cell in range(starts.size):
-        series, first = flat[starts[cell] : starts[cell] + lengths[cell]], firsts[cell]
-        time, seen, above = 0, valid[cell], positive[cell]
-        for lane in range(64):
-            lows[lane] = lowest[cell]
-        while time < series.size:
-            label, block = labels[first + time], series[time : ends[first + time] - first]
-            lanes = min(block.size, 64)
-            for lane in range(lanes):
-                highs[lane] = -np.inf
-            for start in range(0, block.size, 64):
-                run = block[start : start + 64]
-                for lane in range(run.size):
-                    value, low, high = run[lane] * sign, lows[lane], highs[lane]
-                    lows[lane] = value if value < low else low
-                    highs[lane] = value if value > high else high
-                    seen, above = np.int32(seen + (value == value)), np.int32(above + (value > 0))
-            while lanes > 1:
-                half = lanes // 2
-                upper = highs[lanes - half : lanes]
-                for lane in range(half):
-                    highs[lane] = upper[lane] if upper[lane] > highs[lane] else highs[lane]
-                lanes -= half
-            maxima[label, cell] = max(maxima[label, cell], highs[0])
-            time += block.size
-        for lane in range(64):
-            lowest[cell] = min(lowest[cell], lows[lane])
-        valid[cell], positive[cell] = seen, above
+        begin, first, time = starts[cell], firsts[cell], 0
+        low, seen = splat(lowest[cell]), load(counts, 2 * LANES)
+        above = seen
+        while time < lengths[cell]:
+            label, stop = labels[first + time], min(ends[first + time] - first, lengths[cell])
+            highest = maxima[label, cell]
+            if stop < LANES:
+                for place in range(time, stop):
+                    last = flat[begin + place] * signs[LANES]
+                    highest, low = max(highest, last), smaller(splat(last), low)
+                    valid[cell] += last == last
+                    positive[cell] += last > 0
+            else:
+                high = splat(highest)
+                for start in range(time, stop, LANES):
+                    at = min(start, stop - LANES)
+                    prefetch(flat, begin + at + 1024)
+                    value = times(load(flat, begin + at), load(signs, LANES + at - start))
+                    low, high = smaller(value, low), larger(value, high)
+                    seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
+                store(lanes, 0, high)
+                for lane in range(LANES):
+                    highest = max(highest, lanes[lane])
+            maxima[label, cell], time = highest, stop
+        store(counts, 0, seen)
+        store(counts, LANES, above)
+        store(lanes, 0, low)
+        for lane in range(LANES):
+            valid[cell] += counts[lane]
+            positive[cell] += counts[LANES + lane]
+            lowest[cell] = min(lowest[cell], lanes[lane])
 
 
 @kernel

@@ -68,20 +68,24 @@ class Top:
     """A row of values for each location, padded with -inf.
 
     With `rows` they are in the order of the record. Without, they are `ascending` or in no order.
+    `ordered` holds them ascending too, where that spares a second sort.
     """
 
     values: Array
     rows: Array | None = None
     ranks: Array | None = None
     ascending: bool = False
+    ordered: Array | None = None
 
     def take(self, cells: slice) -> "Top":
-        rows, ranks = (None if x is None else x[cells] for x in (self.rows, self.ranks))
-        return Top(self.values[cells], rows, ranks, self.ascending)
+        others = (self.rows, self.ranks, self.ordered)
+        rows, ranks, ordered = (None if x is None else x[cells] for x in others)
+        return Top(self.values[cells], rows, ranks, self.ascending, ordered)
 
     def descending(self) -> Array:
         """Return the values in float64, largest first."""
-        ordered = self.values if self.ascending else Found.of(self.values).largest()
+        ordered = self.values if self.ascending else self.ordered
+        ordered = Found.of(self.values).largest() if ordered is None else ordered
         reversed_ = np.empty(ordered.shape)
         _reverse(ordered.copy() if not ordered.flags.c_contiguous else ordered, reversed_)
         return reversed_
@@ -114,10 +118,10 @@ def merge_tops(early: Top, late: Top, keep: Keep, valid_before: Array) -> Top:
         )
     found = Found.of(np.hstack([early.values, late.values]), np.hstack([early.rows, late.rows]))
     ordered = found.largest(keep.width)
-    top = largest_of(found, keep, ordered)
+    top = replace(largest_of(found, keep, ordered), ordered=None)
     if early.ranks is None or late.ranks is None:
         return top
-    ranks = np.hstack([early.ranks, late.ranks + valid_before[:, None]])
+    ranks = np.hstack([early.ranks, late.ranks + valid_before[:, None].astype(late.ranks.dtype)])
     return replace(top, ranks=largest_of(replace(found, places=ranks), keep, ordered).rows)
 
 
@@ -134,7 +138,8 @@ def largest_of(found: Found, keep: Keep, ordered: Array | None = None) -> Top:
     filled = ordered.shape[1] - bisect_left(ordered.T, True, key=lambda x: x.max() > -np.inf)
     sizes = np.minimum(keep.sizes(ordered), filled)
     if keep.dated:
-        return Top(*found.in_order(sizes, ordered))
+        same = (sizes == ordered.shape[1]).all()
+        return Top(*found.in_order(sizes, ordered), ordered=ordered if same else None)
     return Top(np.ascontiguousarray(ordered[:, -max(int(sizes.max()), 1) :]), ascending=True)
 
 
@@ -153,6 +158,9 @@ def assemble(parts: Sequence[tuple[Array, Top]], cells: int) -> Top:
         columns = slice(width - size, None) if whole.ascending else slice(size)
         whole.values[own] = -np.inf
         whole.values[own, columns] = top.values
+        if whole.ordered is not None:
+            whole.ordered[own] = -np.inf
+            whole.ordered[own, width - size :] = np.sort(top.values, axis=1)
         if whole.rows is not None:
             whole.rows[own] = 0
             whole.rows[own, columns] = top.rows

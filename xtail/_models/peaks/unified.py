@@ -8,7 +8,7 @@ import numpy as np
 
 from xtail._common.arrays import Array, box_cox, inverse_box_cox
 from xtail._common.checks import is_number
-from xtail._common.quadrature import gauss_laguerre
+from xtail._common.elementary import exp, log, log1p
 from xtail._common.status import Status, flag, gravest
 from xtail._models.abilities import Evidence, Invertible, LimitLaws, Poolable
 from xtail._models.base import Estimator, estimates
@@ -98,14 +98,14 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
 
     def estimate(self, tails: Tails) -> tuple[Fit, Array]:
         k, m = tails.k, self.sample.anchor_rank(tails.k)
-        start, upper = np.log(tails.n / m), tails.hill(m - 1)
+        start, upper = log(tails.n / m), tails.hill(m - 1)
         status = np.zeros(k.shape, np.int8)
         if self.known:
             tau = np.full(k.shape, self.model.tau)
         else:
             ratio = upper / tails.hill(k)
-            wide = np.log(tails.n / (k + 1))
-            tau = solve_tau(np.log(ratio), start, wide)
+            wide = log(tails.n / (k + 1))
+            tau = solve_tau(log(ratio), start, wide)
             fallback = ratio >= (k + 1) / m
             status = flag(fallback, Status.tau_fallback)
             if self.model.tau is not None:
@@ -113,9 +113,9 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
             tau = np.clip(np.where(fallback, 0, tau), *(self.model.tau or (-np.inf, np.inf)))
             if self.model.tau is None:
                 # Hardly anything real outgrows every Pareto tail; outliers or one long event do.
-                errors_above_one = (tau - 1) * np.sqrt(m) * np.log((start + 1) / (wide + 1))
+                errors_above_one = (tau - 1) * np.sqrt(m) * log((start + 1) / (wide + 1))
                 status = gravest(status, flag(errors_above_one > 4, Status.heavier_than_pareto))
-        theta = upper * np.exp(-log_mu(np.nan_to_num(tau), start))
+        theta = upper * exp(-log_mu(np.nan_to_num(tau), start))
         # Before any other verdict: without spread among the largest values there is no theta.
         tied = tails.value(1) == tails.value(m)
         fit = {"theta": theta, "tau": tau, "anchor": tails.value(m)}
@@ -124,36 +124,34 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
         return fit, np.where(tied, flat, status)
 
     def _slope(self, fit: Fit, rarity: Array) -> Array:
-        return fit["theta"] * np.exp((fit["tau"] - 1) * np.log(rarity))
+        return fit["theta"] * exp((fit["tau"] - 1) * log(rarity))
 
     def level(self, fit: Fit, rarity: Array) -> Array:
-        tau, log_start = fit["tau"], np.log(fit["start"])
-        curve = box_cox(np.log(rarity) - log_start, tau)
-        return fit["anchor"] * np.exp(fit["theta"] * np.exp(tau * log_start) * curve)
+        tau, log_start = fit["tau"], log(fit["start"])
+        curve = box_cox(log(rarity) - log_start, tau)
+        return fit["anchor"] * exp(fit["theta"] * exp(tau * log_start) * curve)
 
     def rarity_at(self, fit: Fit, level: Array) -> Array:
         curve = (
-            np.log(np.maximum(level / fit["anchor"], 0)) / fit["theta"] / fit["start"] ** fit["tau"]
+            log(np.maximum(level / fit["anchor"], 0)) / fit["theta"] / fit["start"] ** fit["tau"]
         )
-        return fit["start"] * np.exp(inverse_box_cox(curve, fit["tau"]))
+        return fit["start"] * exp(inverse_box_cox(curve, fit["tau"]))
 
     def growth(self, fit: Fit, rarity: Array, beyond: Array) -> Array:
         # With tau above 1 no moment would exist, so the tail goes on as a Pareto tail.
-        curve = box_cox(np.log1p(beyond / rarity), np.minimum(fit["tau"], 1))
+        curve = box_cox(log1p(beyond / rarity), np.minimum(fit["tau"], 1))
         return self._slope(fit, rarity) * rarity * curve
 
     def growth_means(
         self, fit: Fit, rarity: Array, betas: Sequence[float], size: int
     ) -> tuple[Array, Sequence[Array]]:
         slope = self._slope(fit, rarity)
-        # Above 1 the tail goes on as in `growth`; far below, the kernel's series would not hold.
-        tau = np.clip(fit["tau"], -5 * TAU_LIMIT, 1)
-        flat = (np.broadcast_to(x, slope.shape).flatten() for x in (slope, rarity, tau))
-        means = growth_means(*flat, np.array(betas, float), *gauss_laguerre(size))
-        return slope, list(means.reshape(len(betas), *slope.shape))
+        # Above 1 the tail goes on as in `growth`.
+        return slope, list(growth_means(slope, rarity, np.minimum(fit["tau"], 1), betas, size))
 
     def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        return np.where(fit["tau"] >= 1, self._slope(fit, rarity), 0)
+        heavy = fit["tau"] >= 1
+        return np.where(heavy, self._slope(fit, rarity), 0) if heavy.any() else np.zeros(())
 
     def sampling_law(self, fit: Fit) -> Law:
         start, logs = fit["start"], ("theta", "start")
@@ -171,18 +169,18 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
         root_m, start = np.sqrt(self.sample.anchor_rank(fit["k"])), fit["start"]
         if self.known:
             return {"theta": fit["theta"] / root_m, "tau": np.zeros_like(root_m)}
-        tau_error = 1 / (root_m * np.log(start / np.log(fit["n"] / (fit["k"] + 1))))
-        return {"theta": fit["theta"] * np.abs(np.log(start)) * tau_error, "tau": tau_error}
+        tau_error = 1 / (root_m * log(start / log(fit["n"] / (fit["k"] + 1))))
+        return {"theta": fit["theta"] * np.abs(log(start)) * tau_error, "tau": tau_error}
 
     def limit_log_error(self, fit: Fit, rarity: Array) -> Array:
         errors, tau = self.limit_errors(fit), fit["tau"]
-        low, high = np.log(fit["start"]), np.log(rarity)
+        low, high = log(fit["start"]), log(rarity)
         if self.known:
             return errors["theta"] * np.abs(box_cox(high, tau) - box_cox(low, tau))
-        integral = 0.0
+        integral = np.zeros(())
         for node, weight in zip(*np.polynomial.legendre.leggauss(24), strict=True):
             log_v = (high + low) / 2 + node * (high - low) / 2
-            integral = integral + weight * (high - low) / 2 * log_v * np.exp(tau * log_v)
+            integral = integral + weight * (high - low) / 2 * log_v * exp(tau * log_v)
         return fit["theta"] * np.abs(integral) * errors["tau"]
 
     def reach(self, fit: Fit, resampled: bool = False) -> tuple[Array | float, Array | float]:
