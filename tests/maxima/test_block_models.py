@@ -132,7 +132,7 @@ def test_years_of_zero_are_a_mass_with_an_error_of_its_own():
     law = stats.lognorm(own.log_sd * np.log(10), scale=10**own.log_mean)
     assert own.ctm == pytest.approx(8 * 60 / 66 * law.expect(ub=own.return_level), 1e-4)
     assert own.return_level_lower == found.return_level[12] == 0 < found.return_level_upper[12]
-    dry = lows.tail.return_period(1e-9, "lp3", **options).iloc[0]
+    dry = lows.tail.return_period(0, "lp3", **options).iloc[0]
     wilson = stats.binomtest(6, 66).proportion_ci(method="wilson")
     np.testing.assert_allclose(
         [1 / dry.return_period_upper, 1 / dry.return_period_lower], wilson, 1e-6

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xtail._answers.answers import Answers, answer
+from xtail._answers.answers import answer
+from xtail._answers.asked import Asked
 from xtail._answers.curve import Curve
 from xtail._answers.doubts import contradiction
 from xtail._answers.goodness import fit_pvalue
@@ -67,7 +68,7 @@ def draw_samples(observed: Observed, request: Request, estimator: Estimator) -> 
         plain = estimator_for(estimator.model, replace(request, trend=None, at=None))
         fit, status = _fit(plain, tails, observed.status[tails.cell])
         kept = has_estimate(status)
-        answers = Answers(Curve(plain), fit | _years(observed, tails.cell[kept]), None)
+        answers = Asked(Curve(plain), fit | _years(observed, tails.cell[kept]), None)
         values = fit[plain.parameters[0]]
         if rarities := answers.rarities():
             rarity = answers.in_tail(next(iter(rarities.values()))[:1])

@@ -1,37 +1,25 @@
 """Answers short of the threshold, from the data's own order statistics."""
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
-from xtail._answers.curve import Curve
+from xtail._answers.asked import Asked
 from xtail._answers.intervals import normal_reach
 from xtail._common.arrays import Array
 from xtail._sample.body import Body
 from xtail._sample.kind import Fit
 
 
-class Asked(Protocol):
-    """What is needed of the answers in the tail."""
-
-    @property
-    def curve(self) -> Curve: ...
-    @property
-    def fit(self) -> Fit: ...
-    def moments_of_the_tail(self, betas: Sequence[float]) -> list[Fit]: ...
-
-
 def short_levels(
-    answers: Asked, body: Body, found: Fit, name: str, prefix: str, rarity: Array
+    asked: Asked, body: Body, found: Fit, name: str, prefix: str, rarity: Array
 ) -> Fit:
     """Fill in the levels of one kind of target, and their moments, where the tail has none.
 
     A quantile counts values and a return level events. The bounds are those of a count.
     """
-    fit, estimator = answers.fit, answers.curve.estimator
-    request, lifted = estimator.request, answers.curve.lifted(fit, rarity)
+    fit, estimator = asked.fit, asked.curve.estimator
+    request, lifted = estimator.request, asked.curve.lifted(fit, rarity)
     if name == "return_level":
         ranked, above, size = body.events, fit["k"], np.ones(1)
         rank = estimator.sample.population(fit) * np.exp(-lifted)
@@ -69,7 +57,7 @@ def short_levels(
         return (request.sign * np.minimum(values, body.threshold[:, None])) ** beta
 
     moments = []
-    for beta, tail in zip(betas, answers.moments_of_the_tail(betas), strict=True):
+    for beta, tail in zip(betas, asked.moments_of_the_tail(betas), strict=True):
         rest = ranked.sums(above, rank, partial(power, beta))
         own = {end: (above * x + rest) / rank for end, x in tail.items()}
         if "_lower" in own:
@@ -81,11 +69,11 @@ def short_levels(
                 apart = np.abs(own[end] - own[""]) + np.abs(step)
                 own[end] = np.where(np.isinf(own[""]), own[end], own[""] + way * apart)
         moments.append(own)
-    *asked, first, second = moments
+    *wanted, first, second = moments
     for end in first:
         ctm, variance = f"{prefix}ctm{end}", f"{prefix}tail_variance{end}"
         filled[ctm] = np.where(
-            short[:, None], np.stack([x[end] for x in asked], axis=1), found[ctm]
+            short[:, None], np.stack([x[end] for x in wanted], axis=1), found[ctm]
         )
         own_variance = np.where(
             np.isinf(second[end]), np.inf, np.maximum(second[end] - first[""] ** 2, 0)
@@ -95,15 +83,15 @@ def short_levels(
 
 
 def short_chances(
-    answers: Asked, body: Body, level: Array, chances: Fit, rarities: Fit
+    asked: Asked, body: Body, level: Array, chances: Fit, rarities: Fit
 ) -> tuple[Fit, Fit]:
     """Fill in the probabilities and rarities of the levels short of the threshold."""
-    short, fit = level < body.threshold, answers.fit
+    short, fit = level < body.threshold, asked.fit
     if body.values is None or not short.any():
         return chances, rarities
     z, lift = (
-        normal_reach(answers.curve.estimator.request.confidence),
-        answers.curve.lifted(fit, np.zeros(())),
+        normal_reach(asked.curve.estimator.request.confidence),
+        asked.curve.lifted(fit, np.zeros(())),
     )
     values, events = np.maximum(body.values.above(level), body.above), body.events.above(level)
     error = z * np.sqrt((1 - values / fit["n"]).clip(0) / events)

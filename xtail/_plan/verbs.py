@@ -33,6 +33,8 @@ class Verb:
         Whether it lists events, along an axis whose length the data decides.
     reasons
         What it means by a status, where that differs from a fit.
+    first_format
+        The oldest format of saved results that knows it.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Verb:
     intervals: tuple[str, ...] | None = None
     lists: bool = False
     reasons: tuple[tuple[Status, str], ...] = ()
+    first_format: int = 1
 
 
 def _peak_fields(request: Request, timed: bool) -> list[Field]:
@@ -73,6 +76,7 @@ _ALL = (
         model="gumbel",
         intervals=(),
         lists=True,
+        first_format=2,
     ),
     Verb(
         "extremal_index",
@@ -87,5 +91,5 @@ _ALL = (
     ),
 )
 # A step, which computes from fits and not from a summary.
-CHANGE = Verb("change", "Change in the tail", estimate, change_fields)
+CHANGE = Verb("change", "Change in the tail", estimate, change_fields, first_format=2)
 VERBS = {verb.name: verb for verb in (*_ALL, CHANGE)}

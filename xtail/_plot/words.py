@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from xtail._answers.answers import sign_of
+from xtail._answers.asked import sign_of
 from xtail._models.trend import moving
 from xtail._plot.panel import Fitted, State
 from xtail._plot.study import Study, has_threshold

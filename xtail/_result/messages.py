@@ -73,7 +73,7 @@ def describe_statuses(
         models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
         reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
         reason = reason.format(**_details(arrays, request, where))
-        located = np.flatnonzero(where.any(axis=(0, 1, 2))) if name else []
+        located = np.flatnonzero(where.any(axis=(0, 1, 2)))
         which = ", ".join(name(int(x)) for x in located[:_NAMED]) if name else ""
         which = which and f" This is at {which}{' and others' * (len(located) > _NAMED)}."
         lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.{which}")

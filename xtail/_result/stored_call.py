@@ -21,7 +21,6 @@ Sources = Mapping[str, Mapping[str, str]]
 _SETTINGS = ("interval", "confidence", "ctm_method", "seed")
 _NUMBERS = (*TARGETS, "years", "per_year")
 _FIRST_MODELS = ("unified", "weibull", "hill", "moment", "gpd", "epd")
-_FIRST_VERBS = ("fit", "return_period", "peaks", "extremal_index")
 _LATER = (
     "every_value", "predictive", "layer", "period", "year_start", "min_valid", "duration", "aggregate",
     "trend", "at", "on_maxima", "pooled",
@@ -78,11 +77,9 @@ def _later(request: Request) -> dict[str, Any]:
 def format_of(plan: Plan) -> int:
     """Return the oldest format that holds a result, so that older versions read all they can."""
     request = plan.request
-    first = (
-        all(model._name in _FIRST_MODELS for model in request.models)
-        and plan.verb.name in _FIRST_VERBS
-    )
-    return 1 if first and _later(request).keys() <= {"on_maxima", "every_value"} else RESULT_FORMAT
+    first = all(model._name in _FIRST_MODELS for model in request.models)
+    first &= _later(request).keys() <= {"on_maxima", "every_value"}
+    return plan.verb.first_format if first else RESULT_FORMAT
 
 
 def read_call(attrs: Mapping[Any, Any]) -> StoredCall:

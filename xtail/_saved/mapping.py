@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xtail._answers.answers import sign_of
+from xtail._answers.asked import sign_of
 from xtail._answers.intervals import pooled_error
 from xtail._answers.scaled_moments import threshold_slope
 from xtail._common.arrays import Array, batches

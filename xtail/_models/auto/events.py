@@ -69,7 +69,7 @@ class OnEvents(WithPrior, ParetoTail):
         centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
         if self.request.sign > 0:
             centre += _HEAT * held["_temperature"]
-        centre = np.where(positive, _LOGARITHMS * (1 + held.get("_droughts", 0)), centre)
+        centre = np.where(positive, _LOGARITHMS * (1 + (held["event_window"] >= 90)), centre)
         weather = held["_weather"]
         fit = from_moments(mode, np.array(moments))
         fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))

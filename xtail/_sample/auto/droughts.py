@@ -57,7 +57,7 @@ class EventsOrDroughts(Events):
             top=pick(tails.top, other.tails.top),
             k=pick(tails.k, other.tails.k),
             threshold=pick(tails.threshold, other.tails.threshold),
-            held=held | {"on_logarithms": tails.held["on_logarithms"], "_droughts": lasting},
+            held=held | {"on_logarithms": tails.held["on_logarithms"]},
         )
         rows = None
         if draw.dated.rows is not None and other.dated.rows is not None:
