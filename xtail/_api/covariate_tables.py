@@ -23,7 +23,8 @@ def with_covariate_by_location(data: Any, call: Call) -> Call:
         # Columns that are merely counted match any others that are.
         labelled = len(labels) > 1 and not isinstance(columns, pd.RangeIndex)
         if by_name or (labelled and labels.isin(columns).all()):
-            table = trend.x.rename_axis(columns=names) if len(names) == columns.nlevels else trend.x
+            named = columns.set_names(names) if len(names) == columns.nlevels else columns
+            table = trend.x.set_axis(named, axis=1)
             stacked = table.stack(list(range(columns.nlevels)), future_stack=True)
             stacked.attrs = trend.x.attrs
             return replace(call, options={**call.options, "trend": replace(trend, x=stacked)})

@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-import xarray as xr
-
 from xtail._api.call import Call
-from xtail._api.containers import check_in_memory, is_lazy_table
+from xtail._api.containers import Grid, Table, check_in_memory, is_lazy_table
 from xtail._api.covariate_tables import with_covariate_by_location
 from xtail._api.grids import analyse_grid
 from xtail._api.tables import analyse_table
 from xtail._arguments.parse import check_options
+from xtail._plan.limits import within_memory
 from xtail._record.names import check_names
 from xtail._result.durations import uncrossed
 from xtail._result.messages import warn
@@ -30,14 +28,15 @@ def analyse(
         from xtail._api.lazy_tables.graph import analyse_lazy_table
 
         return analyse_lazy_table(data, call)
-    if isinstance(data, xr.DataArray | xr.Dataset):
-        result: Any = analyse_grid(data, call, notes)
-    elif isinstance(data, pd.Series | pd.DataFrame):
-        result = analyse_table(data, call, notes)
-    else:
+    if not isinstance(data, Table | Grid):
         raise TypeError(
             f"xtail takes a Series, DataFrame, DataArray or Dataset, not a {type(data).__name__}. "
             "Wrap plain values in pd.Series(...) or xr.DataArray(...); for a GroupBy pass by="
         )
+    with within_memory():
+        if isinstance(data, Grid):
+            result: Any = analyse_grid(data, call, notes)
+        else:
+            result = analyse_table(data, call, notes)
     warn(notes)
     return uncrossed(result) if options.get("duration") is not None else result

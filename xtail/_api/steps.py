@@ -1,6 +1,7 @@
 """The steps on a result, as typed functions."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, Unpack, overload
 
 import pandas as pd
@@ -10,14 +11,19 @@ from xtail._api.containers import LazyTable, Table, check_in_memory, in_memory, 
 from xtail._arguments.options import OneOrMore, PerLocation, PredictOptions
 
 
-def _lazily(step: Callable[..., Any], result: Any, arguments: dict[str, Any]) -> Any:
-    """Return a step on a dask DataFrame, or None for any other result."""
-    check_in_memory(arguments)
-    if not is_lazy_table(result):
-        return None
-    from xtail._api.lazy_tables.steps import lazy_step
+def _take(
+    step: Callable[..., Any], result: Any, given: dict[str, Any], run: Callable[[], Any]
+) -> Any:
+    """Run a step; or, on a dask DataFrame, put off the public `step` with what it was `given`."""
+    from xtail._plan.limits import within_memory
 
-    return lazy_step(step, result, arguments)
+    check_in_memory(given)
+    if is_lazy_table(result):
+        from xtail._api.lazy_tables.steps import lazy_step
+
+        return lazy_step(step, result, given)
+    with within_memory():
+        return run()
 
 
 @overload
@@ -112,11 +118,9 @@ def predict(
             f"return_period, beta, level, {', '.join(sorted(PredictOptions.__optional_keys__))}"
         )
     targets = {"p": p, "return_period": return_period, "beta": beta, "level": level}
-    if (lazy := _lazily(predict, result, {**targets, **options})) is not None:
-        return lazy
     from xtail._steps.predict import predict as step
 
-    return step(result, targets, options)
+    return _take(predict, result, {**targets, **options}, partial(step, result, targets, options))
 
 
 @overload
@@ -189,11 +193,9 @@ def pool(
     True
     """
     given = {"neighbours": neighbours, "within": within, "regions": regions, "coords": coords}
-    if (lazy := _lazily(pool, result, given)) is not None:
-        return lazy
     from xtail._steps.pool import pool as step
 
-    return step(result, neighbours, within, regions, coords)
+    return _take(pool, result, given, partial(step, result, neighbours, within, regions, coords))
 
 
 @overload
@@ -270,11 +272,9 @@ def change(
     event = {"level": level, "return_period": return_period}
     options = {} if confidence is None else {"confidence": confidence}
     given = {"between": between, "along": along, **event, **options}
-    if (lazy := _lazily(change, result, given)) is not None:
-        return lazy
     from xtail._steps.change import change as step
 
-    return step(result, between, along, event, options)
+    return _take(change, result, given, partial(step, result, between, along, event, options))
 
 
 def statuses(result: pd.DataFrame | xr.Dataset | LazyTable) -> pd.DataFrame:

@@ -81,8 +81,7 @@ def joined_coverage(parts: Sequence[Coverage]) -> Coverage:
     """Return the readings of some time axes side by side, for checks that need no row of them."""
     arrays = [x.name for x in fields(Coverage) if isinstance(getattr(parts[0], x.name), np.ndarray)]
     each = {x: np.concatenate([getattr(own, x) for own in parts]) for x in arrays if x != "slots"}
-    members = max(x.members for x in parts)
-    return replace(parts[0], slots=None, members=members, **each)  # type: ignore[arg-type]
+    return replace(parts[0], slots=None, **each)  # type: ignore[arg-type]
 
 
 def fine_stamps(request: Request) -> pd.DatetimeIndex:
