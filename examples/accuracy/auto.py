@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from laws import DEPENDENT, INDEPENDENT, ROUNDED
 from report import CENTURY, header, rms_error, row, run, score, usual_error
-from scipy import ndimage, special
+from scipy import linalg, special
 
 import xtail
 
@@ -25,37 +25,34 @@ def laws(samples):
         row(law.name, law.tail, *figures, f"{100 * float((result.status > 0).mean()):.1f}")
 
 
-def storms(rng, gamma, size):
-    """Return 40 years on a square grid, with rain every tenth day in storms of a size in cells."""
-    days = pd.date_range("1981", periods=14_610)
-    noise = rng.standard_normal((days.size // 10, SIDE, SIDE))
-    if size:
-        noise = ndimage.gaussian_filter(noise, (0, size, size), mode="wrap")
-        impulse = np.zeros((SIDE, SIDE))
-        impulse[0, 0] = 1
-        noise /= np.linalg.norm(ndimage.gaussian_filter(impulse, size, mode="wrap"))
-    values = np.zeros((days.size, SIDE, SIDE), "f4")
-    values[::10] = 8 * special.boxcox(1 / special.ndtr(-noise), gamma)
-    return xr.DataArray(values, {"time": days, "y": np.arange(SIDE), "x": np.arange(SIDE)})
+def storms(rng, gamma, size, grids):
+    """Return 40 years of rain every tenth day on square grids, in storms of a size in cells."""
+    days = pd.date_range("1981", periods=1461, freq="10D")
+    # Gaussian smoothing, which wraps around the grid.
+    apart = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
+    smooth = linalg.circulant(np.exp(-((apart / max(size, 1e-9)) ** 2) / 2))
+    smooth = (smooth / np.linalg.norm(smooth[0])).astype("f4")
+    noise = smooth @ rng.standard_normal((grids, days.size, SIDE, SIDE), "f4") @ smooth
+    values = 8 * special.boxcox(1 / special.ndtr(-noise), gamma.astype("f4"))
+    coords = {"time": days, "y": np.arange(SIDE), "x": np.arange(SIDE)}
+    return xr.DataArray(values, coords, ("sample", "time", "y", "x"))
 
 
 def pooling(samples):
-    header("Shapes", "Storm size", "Model", "Error, of that alone", "Covered, %")
+    """Each cell has the error of auto, pooled over alone, and the per cent covered."""
+    sizes = (0, 1, 2, 4)
+    header("True shape", *(f"Storms of {x} cells" for x in sizes))
     rng, border = np.random.default_rng(0), 0.25 * (np.arange(SIDE) >= SIDE // 2)
-    for name, gamma, columns in (
-        ("0.1", np.full(SIDE, 0.1), slice(None)),
-        ("0", np.zeros(SIDE), slice(None)),
-        ("0.25", np.full(SIDE, 0.25), slice(None)),
-        ("beside a border of 0 and 0.25", border, slice(SIDE // 2 - 1, SIDE // 2 + 1)),
-    ):
-        truth = xr.DataArray(8 * special.boxcox(0.1 / CENTURY, gamma), dims="x")[columns]
-        for size in (0, 1, 2.5, 6):
-            grids = xr.concat([storms(rng, gamma, size) for _ in range(samples // 25)], "sample")
-            for model in ("auto", "gev"):
-                alone = grids.tail.return_level(100, model)
-                covered, _, error = score(xtail.pool(alone).isel(x=columns), truth)
-                ratio = error / rms_error(alone.return_level.isel(x=columns), truth)
-                row(name, size, model, f"{ratio:.2f}", f"{covered:.1f}")
+    cases = {f"{x} everywhere": (np.full(SIDE, x), slice(None)) for x in (0, 0.25)}
+    cases["Beside a border of the two"] = border, slice(SIDE // 2 - 1, SIDE // 2 + 1)
+    for name, (gamma, columns) in cases.items():
+        truth, cells = xr.DataArray(8 * special.boxcox(0.1 / CENTURY, gamma), dims="x")[columns], []
+        for size in sizes:
+            alone = storms(rng, gamma, size, samples // 5).tail.return_level(100, "auto")
+            covered, _, error = score(xtail.pool(alone).isel(x=columns), truth)
+            ratio = error / rms_error(alone.return_level.isel(x=columns), truth)
+            cells.append(f"{ratio:.2f} / {covered:.0f}")
+        row(name, *cells)
 
 
 def alarms(samples):

@@ -17,7 +17,7 @@ _REACH = 0.9
 _QUERIED_AT_ONCE = 2**19
 # The neighbours whose differences tell errors from true contrasts; the mean of a squared normal
 # variate capped at 1; and how much more the errors differ across a whole neighbourhood.
-_ADJACENT, _CAPPED_MEAN, _FURTHER = 4, 0.516, 1.5
+_ADJACENT, _CAPPED_MEAN, _FURTHER = 4, 0.516, 1.25
 
 
 @dataclass(frozen=True)
