@@ -81,6 +81,23 @@ def test_a_step_that_changes(hours):
     np.testing.assert_array_equal(maxima, series[kept].resample("YS").max())
 
 
+@pytest.mark.parametrize("missing", [0.05, 0.2])
+def test_a_step_that_changes_in_a_record_with_gaps(missing):
+    kept = (HOURS.year > 2006) | (HOURS.hour == 9)
+    kept &= np.random.default_rng(1).random(HOURS.size) > missing
+    expected = (24 * kept[HOURS.year <= 2006].sum() + kept[HOURS.year > 2006].sum()) / 8766
+    # The daily values are counted from their 2,000 gaps, to about 3%, and make up half the time.
+    for data, options in containers(on(HOURS).where(kept)):
+        np.testing.assert_allclose(level(data, **options).years, expected, rtol=0.045)
+
+
+def test_a_finer_step_in_summer_is_no_season():
+    kept = HOURS.month.isin([6, 7, 8]) | (HOURS.hour == 9)
+    for series in (on(HOURS)[kept], on(HOURS).where(kept)):
+        assert level(series).years.item() == pytest.approx(12, abs=0.1)
+        assert len(series.tail.maxima()) == 12
+
+
 def test_two_hourly_weeks_are_no_daily_year():
     kept = ((HOURS.year < 2005) & (HOURS.hour == 0)) | (HOURS.year >= 2005)
     assert len(on(HOURS[kept])[:"2012-01-15"].tail.maxima()) == 11

@@ -20,6 +20,7 @@ from xtail._summary.reduce import Clocked, summarise
 from xtail._summary.select import Keeps
 from xtail._summary.summary import Bar, Need, Summary, merge
 from xtail._time.coverage import Coverage
+from xtail._time.seasons import evened
 from xtail._time.strata import Strata
 from xtail._time.timeline import Timeline, Years
 
@@ -248,7 +249,10 @@ class Job:
                 self.strata.slots[self.strata.group(stratum)],
                 coverage.steps(observed.steps.mean),
             )
-            years, season = coverage.years(n, summary.length, summary.seasons, allowed, step)
+            seasons = summary.seasons
+            if (mixed := (observed.steps.mean < observed.steps.slowest) & coverage.regular).any():
+                seasons = np.where(mixed[:, None], evened(seasons), seasons)
+            years, season = coverage.years(n, summary.length, seasons, allowed, step)
             if self.strata.cuts_the_record and not coverage.regular.all():
                 years = np.where(coverage.regular, years, self._years_of_events(summary, stratum))
             years = np.where(n > 0, years, 0)

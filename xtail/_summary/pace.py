@@ -15,10 +15,13 @@ from xtail._common.arrays import Array, of_cells
 from xtail._common.compiled import kernel
 from xtail._summary.batch import Batch, read_only
 
-# The columns of a pace: the first three times and the last three, totals over the long gaps, and
-# their greatest common divisor in steps.
+# The columns of a pace: the first three times and the last three, totals over the long gaps, their
+# greatest common divisor in steps, and the repeats in each class of length.
 _HEAD, _TAIL = slice(0, 3), slice(3, 6)
-_GAPS, _TWICE, _THRICE, _REPEATED_TIME, _SHORT_TIME, _DIVISOR = range(6, 12)
+_GAPS, _SHORT_TIME, _DIVISOR, _REPEATS = range(6, 10)
+_TWICE, _THRICE, _REPEATED_TIME = range(3)
+# Under 2, so that a step and the gap of a missing value never share a class.
+_CLASS_RATIO, _CLASSES = 1.8, 10
 # Wide enough for the months, and for a day on which the clocks change.
 _EQUAL = 0.12
 _LONG = 1.4
@@ -57,17 +60,19 @@ def _follow(
                     if own[_DIVISOR] != 1 and gap < _APART:
                         own[_DIVISOR] = math.gcd(int(own[_DIVISOR]), int(gap / step[cell] + 0.5))
                     if abs(last - older - gap) < _EQUAL * gap:
-                        own[_TWICE] += 1
+                        size = int(math.log(gap / long) / math.log(_CLASS_RATIO))
+                        repeats = _REPEATS + 3 * min(size, _CLASSES - 1)
+                        own[repeats + _TWICE] += 1
                         if abs(older - oldest - gap) < _EQUAL * gap:
-                            own[_THRICE] += 1
-                            own[_REPEATED_TIME] += extra
+                            own[repeats + _THRICE] += 1
+                            own[repeats + _REPEATED_TIME] += extra
                 oldest, older, last = older, last, now
             own[3], own[4], own[5] = oldest, older, last
 
 
 def no_pace(cells: int) -> Array:
     """Return the pace of locations without any gap."""
-    pace = np.zeros((cells, _DIVISOR + 1))
+    pace = np.zeros((cells, _REPEATS + 3 * _CLASSES))
     pace[:, :6] = np.nan
     return pace
 
@@ -125,7 +130,7 @@ def merge_paces(early: Array | None, late: Array | None, step: Array) -> Array |
 class Steps(NamedTuple):
     """Each location's steps, as multiples of that of its time axis.
 
-    A value stands for the `mean` step. The `slowest` is that of its slowest instrument, and
+    A value stands for the `mean` step. `slowest` is the mean step of its slow instruments, and
     `spacing` is the mean distance between values, leaving out long holes.
     """
 
@@ -134,18 +139,28 @@ class Steps(NamedTuple):
     spacing: Array
 
 
+def _slow_steps(repeats: Array, n: Array, step: Array) -> tuple[Array, Array]:
+    """Return the mean step of all the values, and of those that slow instruments gave."""
+    twice, thrice, time = np.moveaxis(repeats, 2, 0)
+    persistence = np.minimum(thrice / (twice - 1), 1)
+    slower = (twice >= _LEAST_REPEATS) & (persistence > _LEAST_PERSISTENCE)
+    # A missing value breaks two repeats, and the first gap is none.
+    values = np.where(slower, (twice + 1) / persistence**2, 0)
+    extra, slow = np.where(slower, values * time / thrice, 0).sum(axis=1), values.sum(axis=1)
+    slowest = 1 + extra / np.maximum(slow, 1) / step
+    # Where nearly all are slow, what is left is the noise of that estimate.
+    return np.where(slow + 1 > 0.95 * n, slowest, 1 + extra / n / step), slowest
+
+
 def own_steps(pace: Array | None, n: Array, step: Array) -> Steps:
     """Read the steps from a pace."""
     if pace is None:
         return Steps(*np.ones((3, n.size)))
-    gaps, twice, thrice, repeated, short, divisor = pace[:, _GAPS:].T
-    total, persistence = np.maximum(n, 1) * step, np.minimum(thrice / (twice - 1), 1)
-    slower = (twice >= _LEAST_REPEATS) & (persistence > _LEAST_PERSISTENCE)
-    slowest = 1 + np.where(slower, repeated / thrice / step, 0)
-    # A missing value breaks two repeats, and the first two values of a record have none.
-    slow = np.where(slower, np.minimum((twice + 2) / persistence**2, gaps + 1), 0)
-    # Where nearly all are slow, what is left is the noise of that estimate.
-    mean = 1 + (slowest - 1) * np.where(slow > 0.98 * n, 1, slow / np.maximum(n, 1))
+    (gaps, short, divisor), total = pace[:, _GAPS:_REPEATS].T, np.maximum(n, 1) * step
+    mean, slowest, twice = np.ones(n.size), np.ones(n.size), pace[:, _REPEATS::3].sum(axis=1)
+    if (some := np.flatnonzero(twice >= _LEAST_REPEATS)).size:
+        repeats = pace[some, _REPEATS:].reshape(some.size, _CLASSES, 3)
+        mean[some], slowest[some] = _slow_steps(repeats, n[some], of_cells(step, some))
     alone = (gaps > 0.9 * n) & (gaps >= _LEAST_REPEATS)
     on_lattice = alone & (divisor > 1) & (mean < _LONG * divisor)
     mean, slowest = (np.where(on_lattice, divisor, x) for x in (mean, slowest))

@@ -35,12 +35,11 @@ class Coverage:
     slots: Array | None
     starts: Array
     stops: Array
-    members: int = 1
 
     def take(self, cells: Array | slice) -> "Coverage":
         if self.regular.size == 1:
             return self
-        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots", "members"}
+        names = {field.name for field in fields(self)} - {"calendar", "dated", "slots"}
         return replace(self, **{name: getattr(self, name)[cells] for name in names})
 
     @property

@@ -48,7 +48,6 @@ def read_coverage(clock: Clock, offsets: Array) -> Coverage:
         slots=None if read["regular"].all() or not clock.dated else clock.slots,
         starts=offsets[:-1],
         stops=offsets[1:],
-        members=1,
     )
 
 
