@@ -5,7 +5,7 @@ together. The pandas path then fits batches of whole locations, and a last task 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -36,10 +36,12 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     table = table[[name for name in table.columns if name in named]]
     # Fewer than the table has, or the parcels would grow with the square of its partitions.
     partitions = min(table.npartitions, math.ceil(4 * math.sqrt(table.npartitions)))
-    packing = partial(pack, call.options, partitions * _BUCKETS_PER_PARTITION)
+    # Only these go to every partition: other options may hold large tables.
+    names = {x: call.options.get(x) for x in ("value", "time", "by", "dim")}
+    packing = partial(pack, names, partitions * _BUCKETS_PER_PARTITION)
     parcels = each_partition(table, packing, NO_PARCELS).repartition(npartitions=partitions)
     parcels = parcels.shuffle("bucket")
-    days = [_days(table, call)] if needs_days(roles, plan) else []
+    days = [_days(table, names)] if needs_days(roles, plan) else []
     # The days of forecasts are known only once their leads are added to them.
     fewest = math.inf if days and has_leads(roles) else _ROWS_LEFT_OVER // partitions
     fitting = partial(fit_batches, call, plan, fewest)
@@ -47,10 +49,10 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     return whole_result(batches, partial(join_batches, call, plan), meta, *days)
 
 
-def _days(table: Any, call: Call) -> Any:
+def _days(table: Any, names: Mapping[str, Any]) -> Any:
     """Return the days that the whole table has rows on, in one partition."""
     meta = pd.DataFrame({"day": [], "rows": [], "stamp": []})
-    days = each_partition(table, partial(count_days, call.options), meta)
+    days = each_partition(table, partial(count_days, names), meta)
     while days.npartitions > 1:
         fewer = days.repartition(npartitions=-(-days.npartitions // _FAN_IN))
         days = each_partition(fewer, add_days, meta)
