@@ -10,7 +10,7 @@ from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
 
 # The record's most extreme value contradicts a fit under which it has a smaller chance, either way.
-_TOO_RARE, _TOO_COMMON, _SLACK = 0.003, 1e-5, 0.7
+_TOO_RARE, _TOO_COMMON, _SLACK = 0.001, 1e-5, 0.7
 # With fewer years, a record says too little of periods beyond the square of its length.
 _FEWEST_YEARS = 10
 # How far a level of ten times the record's length may lie beyond the most extreme value: in
