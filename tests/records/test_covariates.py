@@ -72,6 +72,7 @@ def test_a_covariate_for_each_location(heat, model):
         (grid.chunk(site=1), BY_SITE.chunk(site=1)),
         (grid, BY_SITE.to_series().rename_axis([None, None])),
         (wide, BY_SITE),
+        (wide, BY_SITE.to_pandas().T),
         (wide.stack(), BY_SITE.to_series()),
     ]:
         np.testing.assert_allclose(slope(data, x, model), expected, rtol=1e-5)
@@ -104,7 +105,6 @@ def test_years_that_enter_no_fit_need_no_covariate(heat):
         (pd.concat([WARMING, WARMING]).to_xarray(), "repeats the year 1975"),
         (0 * WARMING + 3, "'warming' is constant"),
         (pd.DataFrame({"u": WARMING, "v": 1 - 2 * WARMING}), r"\['u', 'v'\] are collinear"),
-        (pd.DataFrame({"a": WARMING, "b": WARMING**2}), r"locations.*stack"),
         (BY_SITE.sel(site=["a"]), "no value for 'b'"),
         (BY_SITE.rename(site="season"), "varies along 'season'"),
     ],

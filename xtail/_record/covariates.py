@@ -111,8 +111,6 @@ def align_covariates(
     """
     members = dict(record.row_labels[:-1])
     distinct, each = np.unique(years.numbers), list[Any]()
-    if len(given) > 1 and isinstance(places, TablePlaces):
-        _check_not_locations(given, places)
     for name, own in given.items():
         labels, values = _read(name, own, years, list(members), places)
         held = labels[np.isfinite(values)] if isinstance(values, np.ndarray) else labels
@@ -187,15 +185,6 @@ def _along_known(
                 f"locations or pooled members, {known}. Rename it, select one, or average over it"
             )
     return array
-
-
-def _check_not_locations(given: Mapping[str, Any], places: TablePlaces) -> None:
-    for axis in (x for x in places.axes if x is not None and len(x) == len(given)):
-        if set(map(str, axis)) == set(given):
-            raise ValueError(
-                "The columns of the trend's DataFrame are the locations, but each would be a "
-                "covariate everywhere. For one covariate per location pass x.stack()"
-            )
 
 
 def _with_values(wanted: Array, years: Years, record: Record) -> Array:

@@ -43,6 +43,8 @@ def _kept_coords(places: GridPlaces) -> xr.Dataset:
         axis = variable.dims == (name,) and (name not in places.sizes or len(places.sizes) > 2)
         characters = axis and variable.encoding.get("dtype") == "S1" and _is_text(variable.values)
         variable.attrs = {key: x for key, x in variable.attrs.items() if key not in _DANGLING}
+        if type(variable.attrs.get("units")).__module__.startswith("pint"):
+            variable.attrs["units"] = str(variable.attrs["units"])  # on an index, in older versions
         variable.encoding = {k: x for k, x in variable.encoding.items() if k in _TIME_ENCODING}
         if bounds in kept.variables:
             variable.encoding["bounds"] = bounds

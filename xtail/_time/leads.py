@@ -38,7 +38,7 @@ class Lead(NamedTuple):
             months = np.floor(leads * _MONTHS[self.unit]).astype(int)
             if starts.dtype == object:
                 return np.frompyfunc(_months_later, 2, 1)(starts, months)
-            return (starts.astype("M8[M]") + months.astype("m8[M]")).astype("M8[s]")
+            return (starts.astype("M8[M]") + months.astype("m8[M]")).astype(starts.dtype)
         if leads.dtype.kind != "m":
             leads = np.round(leads.astype(float) * _SECONDS[str(self.unit)]).astype("m8[s]")
         return starts + (leads.astype("m8[us]").astype(object) if starts.dtype == object else leads)
