@@ -25,11 +25,11 @@ from xtail._engine.recipes import Recipe, reads_in_parts, recipes_of
 from xtail._engine.tiles import cut_axes
 from xtail._record.record import Dense
 
-_USUAL_MEMORY = "2.25 GiB"
+_USUAL_MEMORY = "1.75 GiB"
 _SLAB_BYTES = 2**26
 _LARGE_CHUNK = 2**28
 # Below this share of the memory, several chunks' summaries fit side by side in any order of tasks.
-_HARMLESS = 1 / 8
+_HARMLESS = 1 / 4
 
 # Some blocks along one axis, each with a slice of it.
 Span = list[tuple[int, slice]]
@@ -50,7 +50,8 @@ class Slab:
             part = recipe()
             if np.ma.isMaskedArray(part):
                 part = np.ma.filled(part.astype(np.float64), np.nan)
-            if len(self.recipes) == 1 and reads_in_parts(recipe):
+            # A view would keep all of its chunk in memory.
+            if len(self.recipes) == 1 and getattr(part.base, "nbytes", 0) <= part.nbytes:
                 return part
             if slab is None:
                 shape = (*part.shape[: self.axis], sum(self.steps), *part.shape[self.axis + 1 :])

@@ -3,8 +3,9 @@
 import math
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ Maps = Mapping[str, Array]
 
 # Few enough for the estimators' temporaries to stay in the cache, and enough that threads seldom
 # wait for the GIL.
-_FITS_AT_ONCE = 2**13
+_FITS_AT_ONCE = 2**14
 _VALUES_AT_ONCE = 2**22
 _DAY = 86_400
 _CLOUD_SIZES = {"bootstrap": 64, "profile": 16}
@@ -56,6 +57,10 @@ class Job:
     years: Years | None = None
     covariates: Array | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, to which another thread may be adding."""
+        return {x.name: getattr(self, x.name) for x in fields(self)}
+
     @property
     def request(self) -> Request:
         return self.plan.request
@@ -70,6 +75,14 @@ class Job:
 
     def setting(self, stratum: int, maps: Maps) -> Setting:
         """Return what is known of a tile before it is read."""
+        with np.errstate(all="ignore"):
+            return self._setting(stratum, maps) if maps else self._settings[stratum]
+
+    @cached_property
+    def _settings(self) -> list[Setting]:
+        return [self._setting(stratum, {}) for stratum in range(len(self.rows))]
+
+    def _setting(self, stratum: int, maps: Maps) -> Setting:
         coverage, unknown = self.coverage, np.full(1, np.inf)
         own = {name: x[stratum] for name, x in maps.items() if name != COVARIATES}
         covariates = None if self.covariates is None else self.covariates[None]
@@ -115,9 +128,20 @@ class Job:
         rest = np.maximum(self.rows[stratum] - length, 0)
         most, dry = n + rest, np.where(positive > 0, n - positive, 0)
         if not setting.maps and setting.step.size == 1 and n.size > 2:
-            # A list is as deep as its neediest location. Two bounds stand for all: empty or not.
+            # A list is as deep as its neediest location. Two bounds stand for all, one for the empty
+            # and one for the rest, and are rounded so that tiles share them.
             kinds = [x for x in (n > 0, n == 0) if x.any()]
-            most, dry = np.array([(most[x].max(), dry[x].min()) for x in kinds]).T
+            key = (stratum, *((int(most[x].max()), int(dry[x].min()) & ~31) for x in kinds))
+            if key not in (known := self._known_needs):
+                known[key] = self._need_of(setting, *np.array(key[1:]).T)
+            return known[key]
+        return self._need_of(setting, most, dry)
+
+    @cached_property
+    def _known_needs(self) -> dict[tuple[Any, ...], Need]:
+        return {}
+
+    def _need_of(self, setting: Setting, most: Array, dry: Array) -> Need:
         with np.errstate(all="ignore"):
             need = self.need(setting, Bounds(most, most - dry, np.zeros(1, bool)))
         keeps = {key: replace(x, depth=x.depth.max(keepdims=True)) for key, x in need.keeps.items()}

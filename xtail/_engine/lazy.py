@@ -72,9 +72,11 @@ def _result_boxes(job: Job, data: Dense, maps: Maps) -> da.Array:
     axes = plan_columns(job, data)
     chunks = tuple(tuple(part.stop - part.start for _, part in axis) for axis in axes)
     lazy_maps = [da.asarray(x).rechunk((-1, *chunks)) for x in maps.values()]
-    plan = Shared(job, tile_cells(job), tuple(maps))
+    leaves = plan_leaves(job, data, in_memory)
+    # Each of several leaves collects little, and costs as much to start.
+    plan = Shared(job, tile_cells(job) * (2 if len(leaves) > 3 else 1), tuple(maps))
     token = tokenize(array.name, plan, chunks, in_memory, [x.name for x in lazy_maps])
-    graph = Graph(data, plan, plan_leaves(job, data, in_memory), slabs, token)
+    graph = Graph(data, plan, leaves, slabs, token)
     columns = defaultdict[tuple[int, ...], list[Column]](list)
     for place in itertools.product(*(range(len(axis)) for axis in axes)):
         block = tuple(axis[i][0] for axis, i in zip(axes, place, strict=True))

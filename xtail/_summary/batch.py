@@ -65,13 +65,13 @@ class Across:
         """Return the maxima of some groups of rows, and add their values to the counts."""
         starts = (_scattered(*shape) * self.length).astype(np.int64) * self.stride
         maxima = np.full((shape[0], self.cells), -np.inf, sign.dtype)
-        sweeps.sample_across(self.flat, starts, sweeps.signs_of(sign), maxima, *counts[:2])
+        sweeps.sample_across(self.flat, starts, _signs(sign), maxima, *counts[:2])
         return maxima.T
 
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
         room = LANES * (min(self.cells, sweeps.STRIP) + LANES)
         sweeps.sweep_across(
-            self.flat, self.stride, self.length, sweeps.signs_of(sign), cut, first, *into.flat,
+            self.flat, self.stride, self.length, _signs(sign), cut, first, *into.flat,
             *counts, *np.empty((2, room), np.uint32), np.empty(room, np.uint64),
         )  # fmt: skip
 
@@ -122,7 +122,10 @@ class Along:
 
     def sample(self, sign: np.floating, shape: tuple[int, int], counts: Counts) -> Array:
         """Return the maxima of some groups of rows, and add their values to the counts."""
-        shares, signs = _scattered(shape[0] // sweeps.RUN, shape[1]), sweeps.signs_of(sign)
+        shares, signs = (
+            _scattered(shape[0] // sweeps.RUN, shape[1]),
+            _signs(sign),
+        )
         maxima = np.full((self.cells, shape[0]), -np.inf, sign.dtype)
         by_lane = np.zeros((2, self.cells, LANES), np.int32)
         sweeps.sample_along(self.flat, self.starts, self.lengths, shares, signs, maxima, *by_lane)
@@ -133,7 +136,7 @@ class Along:
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
         marks, lanes = np.empty(sweeps.STRIP + LANES, np.uint32), np.zeros(3 * LANES, np.int32)
         sweeps.sweep_along(
-            self.flat, self.starts, self.lengths, sweeps.signs_of(sign), cut, first, *into.flat,
+            self.flat, self.starts, self.lengths, _signs(sign), cut, first, *into.flat,
             *counts, marks, lanes, np.empty(2 * LANES, sign.dtype),
         )  # fmt: skip
 
@@ -141,7 +144,7 @@ class Along:
         self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
     ) -> None:
         lanes = np.zeros(3 * LANES, np.int32), np.empty(LANES, sign.dtype)
-        signs = sweeps.signs_of(sign)
+        signs = _signs(sign)
         tallies.maxima_along(
             self.flat, self.starts, self.lengths, signs, *runs, firsts, *into, *lanes
         )
@@ -173,6 +176,10 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 def read_only(flat: Array, size: int) -> Array:
     """View `size` consecutive items, so that no kernel can write to the user's data."""
     return as_strided(flat, (size,), (flat.itemsize,), writeable=False)
+
+
+def _signs(sign: np.floating) -> Array:
+    return sweeps.signs_of(int(sign), sign.dtype)
 
 
 def _columns(matrix: Array, cells: Array) -> Array:

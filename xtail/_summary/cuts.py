@@ -18,6 +18,7 @@ _ENOUGH_HITS = 150
 # In standard deviations. To sweep even one location again costs as much as a tenth more values.
 _SAFETY = 3.8
 _SHORTEST_SAMPLED = 256
+_FEWEST_GLANCED = 16
 
 
 class Guess(NamedTuple):
@@ -39,6 +40,12 @@ def take_pilot(batch: Batch, reach: float) -> Pilot | None:
     share = min(_SAMPLED_SHARE, _ENOUGH_HITS / max(reach, 1))
     groups = int(1.7 * _with_margin(share * reach)) // 32 * 32 + 32
     return batch.pilot(groups, max(2 * round(share * length / groups / 2), 2))
+
+
+def glance(batch: Batch) -> Pilot | None:
+    """Return a small sample, for where most values are wanted. It tells which can be filled in."""
+    enough = len(batch.own_places) >= _SHORTEST_SAMPLED and batch.cells >= _FEWEST_GLANCED
+    return batch.pilot(64, 2) if enough else None
 
 
 def estimated_counts(batch: Batch, pilot: Pilot) -> tuple[Array, Array]:

@@ -6,10 +6,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from xtail._common.arrays import Array, batches, widen
+from xtail._common.arrays import Array, batches
 from xtail._common.vectors import LANES
 from xtail._summary.batch import Batch, Counts, Pilot
-from xtail._summary.cuts import Guess, estimated_counts, guess_cut, round_down, take_pilot
+from xtail._summary.cuts import Guess, estimated_counts, glance, guess_cut, round_down, take_pilot
 from xtail._summary.events import every_window_peak, window_peaks, window_rows
 from xtail._summary.sorting import Found
 from xtail._summary.tops import Keep, Top, assemble, largest_of
@@ -49,6 +49,8 @@ class Search:
             return self._sweep(guess, rule)
         search = self._scouted(keeps)
         pilot = take_pilot(batch, float(search._reach(keeps).max()))
+        if pilot is None and not any(x.window for x in keeps.values()):
+            pilot = glance(batch)
         if pilot is not None:
             valid, positive = estimated_counts(batch, pilot)
             keeps = rule(valid, positive, positive < 0.95 * valid)
@@ -196,10 +198,13 @@ class _Candidates:
         cells = np.flatnonzero((self.cut == counts.lowest) & (held < wanted))
         if not cells.size:
             return top
-        width = max(int(wanted[cells].max()), top.values.shape[1])
-        values = widen(top.values[:, ::-1], width, -np.inf)[:, ::-1].copy()
+        width, size = max(int(wanted[cells].max()), top.values.shape[1]), top.values.shape[1]
+        values = np.full((len(held), width), -np.inf, top.values.dtype)
+        values[:, width - size :] = top.values
+        least = np.full(len(held), -np.inf, values.dtype)
+        least[cells] = counts.lowest[cells]
+        np.maximum(values, least[:, None], out=values)
+        cells = cells[counts.valid[cells] < width]
         own = np.arange(width, 0, -1) <= counts.valid[cells, None]
-        values[cells] = np.where(
-            own, np.maximum(values[cells], counts.lowest[cells, None]), -np.inf
-        )
+        values[cells] = np.where(own, values[cells], -np.inf)
         return Top(values, ascending=True)

@@ -5,6 +5,8 @@ of one time step are neighbours in memory; in the `along` form a location's own 
 `sign` is -1 for a lower tail. Every comparison with NaN is false, which is how NaN is skipped.
 """
 
+from functools import cache
+
 import numpy as np
 
 from xtail._common.arrays import Array
@@ -33,12 +35,13 @@ RUN = 16
 STRIP = 2048
 
 
-def signs_of(sign: np.floating) -> Array:
+@cache
+def signs_of(sign: int, dtype: np.dtype) -> Array:
     """Return the sign in eight lanes, after eight of NaN.
 
     A vector at the end of a row overlaps the one before it, and NaN blanks the lanes seen twice.
     """
-    return np.repeat(np.array([np.nan, sign], sign.dtype), LANES)
+    return np.repeat(np.array([np.nan, sign], dtype), LANES)
 
 
 @kernel
