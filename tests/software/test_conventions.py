@@ -69,10 +69,16 @@ def complaints():
     return check
 
 
+@pytest.mark.cf_checker
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_saved_result_follows_cf(bounded, complaints, tmp_path, kind):
     KINDS[kind](bounded).to_netcdf(tmp_path / "result.nc")
     assert not complaints(tmp_path / "result.nc")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_saved_result_has_what_cdo_needs(bounded, tmp_path, kind):
+    KINDS[kind](bounded).to_netcdf(tmp_path / "result.nc")
     with netCDF4.Dataset(tmp_path / "result.nc") as file:
         assert file["lat"].bounds == "lat_bnds" and file["lon_bnds"].shape == (4, 2)
         # CDO opens no file with an axis of strings, and takes one in "years" for time.
@@ -80,6 +86,7 @@ def test_a_saved_result_follows_cf(bounded, complaints, tmp_path, kind):
             assert axis.dtype is not str and getattr(axis, "units", "") != "years"
 
 
+@pytest.mark.cf_checker
 def test_the_checker_finds_faults(bounded, complaints, tmp_path):
     result = KINDS["periods"](bounded)
     result.pr_return_level.attrs["units"] = "buckets"
