@@ -130,7 +130,9 @@ def test_a_step_after_saving_and_selecting(fits, name, step, tmp_path):
     assert_same(step(read), step(xr.load_dataset(tmp_path / "fit.nc")))
     some = ["c", "a", "d"]
     selected = table.loc[some].sample(frac=1, random_state=0).reset_index()
-    assert_same(step(selected), step(grid.sel(station=some)))
+    found, expected = step(selected), step(grid.sel(station=some))
+    assert_same(found, expected)
+    pd.testing.assert_frame_equal(xtail.statuses(found), xtail.statuses(expected))
 
 
 def test_a_chain_of_steps_from_zarr(fits, tmp_path):
@@ -149,8 +151,9 @@ def test_locations_with_two_keys(wide):
         renamed.tail.return_level(100, "gpd"),
         rows.tail.return_level(100, "gpd", value="prcp", by=["net", "number"]),
     ):
-        found = xtail.pool(fit, coords=places, neighbours=2)
-        pd.testing.assert_frame_equal(found, expected.set_axis(keys))
+        for coords in (places, places.reset_index()):
+            found = xtail.pool(fit, coords=coords, neighbours=2)
+            pd.testing.assert_frame_equal(found, expected.set_axis(keys))
 
 
 def test_positions_and_regions_among_the_keys(long, fits):
