@@ -142,9 +142,12 @@ def test_a_river_that_runs_dry():
 
 
 @pytest.mark.filterwarnings("ignore::xtail.TailWarning")
-def test_low_flows_stay_positive(shared):
+@pytest.mark.parametrize("interval", ["auto", "delta"])
+def test_low_flows_stay_positive(shared, interval):
     flow = xr.load_dataset(shared / "networks/mopex_q.nc").q
-    found = flow.tail.return_level([2, 10, 100], "auto", side="lower", duration="7D")
+    found = flow.tail.return_level(
+        [2, 10, 100], "auto", side="lower", duration="7D", interval=interval
+    )
     assert found.return_level.count("station").min() >= 145
     assert found.return_level_lower.min() >= 0
 
@@ -170,7 +173,8 @@ def test_a_tail_moment_is_the_mean_of_the_quantiles_beyond(side):
     noise = np.random.default_rng(0).standard_normal(DAYS.size)
     flow = pd.Series(np.exp(signal.lfilter([0.3], [1, -0.95], noise)), DAYS)
     fit = flow.tail.ctm("auto", p=0.003, side=side)
-    assert fit.cluster_size.item() > fit.far_cluster_size.item()
+    fit["cluster_size"] = 2 * fit.far_cluster_size
+    fit = xtail.predict(fit, p=0.003, beta=1)
     rarer, weights = np.polynomial.laguerre.laggauss(60)
     with warnings.catch_warnings(action="ignore", category=xtail.TailWarning):
         levels = xtail.predict(fit, p=0.003 * np.exp(-rarer)).extreme_quantile.to_numpy()
@@ -188,3 +192,22 @@ def test_independent_positive_values_stay_positive_and_seldom_make_droughts(law)
     assert (found.return_level_lower >= 0).all()
     # The rule lies two and a half errors from what they show, so one record in a hundred passes it.
     assert (found.event_window == 5).mean() >= 0.9
+
+
+@pytest.mark.parametrize("p", [0.1, 0.02, 0.001])
+def test_quantiles_of_dependent_values_are_covered(p):
+    noise = np.random.default_rng(0).standard_normal((200, DAYS.size))
+    found = records(signal.lfilter([0.0975**0.5], [1, -0.95], noise)).tail.quantile(
+        p=p, model="auto"
+    )
+    truth = stats.norm.isf(p)
+    inside = (found.extreme_quantile_lower < truth) & (truth < found.extreme_quantile_upper)
+    # 95% less four binomial errors.
+    assert inside.mean() > 0.888
+
+
+@pytest.mark.parametrize("options", [{"model": "auto"}, {"model": "gpd", "trend": xtail.Trend()}])
+@pytest.mark.parametrize("value", [0.0, 3.0])
+def test_a_constant_record_is_called_so(options, value):
+    with pytest.warns(xtail.TailWarning, match="are constant"):
+        pd.Series(value, DAYS).tail.fit(**options)

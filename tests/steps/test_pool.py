@@ -175,3 +175,8 @@ def test_positions_that_take_two_keys(stations):
     np.testing.assert_allclose(found.gamma, xtail.pool(stations, neighbours=5).gamma, 1e-9)
     with pytest.raises(ValueError, match="more than one row"):
         xtail.pool(fit, coords=pd.concat([places, places[:1]]).reset_index())
+
+
+def test_a_band_of_latitudes_is_one_region(fitted):
+    assert (xtail.pool(fitted, regions=fitted.lat > 47).pool_size == 127).all()
+    assert (xtail.pool(fitted, regions="lat").pool_size == 15).all()

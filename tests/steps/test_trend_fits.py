@@ -109,6 +109,10 @@ def test_an_event_that_was_impossible():
     found = xtail.change(fit, (0, 1), return_period=20).iloc[0]
     assert found.probability_ratio == found.probability_ratio_upper == np.inf
     assert 1 < found.probability_ratio_lower < np.inf
+    back = xtail.change(fit, (1, 0), level=found.level_after).iloc[0]
+    assert 0 == back.probability_ratio < back.probability_ratio_upper < 1
+    with pytest.warns(xtail.TailWarning, match="impossible in both"):
+        assert xtail.change(fit, (0, 1), level=99).probability_ratio.isna().all()
 
 
 def test_two_eras():

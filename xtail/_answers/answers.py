@@ -8,7 +8,7 @@ from xtail._answers.asked import Asked, Found
 from xtail._answers.chances import layer_means, probabilities
 from xtail._answers.curve import Curve
 from xtail._answers.doubts import doubt_levels
-from xtail._answers.intervals import Intervals
+from xtail._answers.intervals import Intervals, normal_reach
 from xtail._answers.scaled_moments import moment_name
 from xtail._answers.short import short_levels
 from xtail._common.arrays import Array
@@ -108,6 +108,33 @@ def _levels_and_moments(
         if request.predictive:
             beyond = asked.curve.rarity(asked.fit, request.sign * found[name], asked.least)
         found |= asked.moments(prefix, beyond)
+    error = (
+        asked.estimator.sample.rarity_error(asked.fit, rarity) if name != "return_level" else None
+    )
+    if error is not None and asked.intervals and error.any():
+        found |= _widened(asked, found, name, prefix, rarity, error)
     if asked.body is not None and np.isnan(rarity).any():
         found |= short_levels(asked, asked.body, found, name, prefix, wanted)
     return found
+
+
+def _widened(
+    asked: Asked, found: Found, name: str, prefix: str, rarity: Array, error: Array
+) -> Found:
+    """Return the bounds of levels and moments whose own rarity has an error."""
+    plain, reach = replace(asked, intervals=None), normal_reach(asked.request.confidence) * error
+    ends = [
+        _levels_and_moments(replace(plain, body=None), name, prefix, x, x)
+        for x in (rarity - reach, rarity + reach)
+    ]
+    wider = {}
+    for key in ends[0].keys() & {name, f"{prefix}ctm"}:
+        moved = np.sort([x[key] - found[key] for x in ends], axis=0)
+        for end, way, step in (("_lower", -1, moved[0]), ("_upper", 1, moved[1])):
+            bound = found[key] + way * np.hypot(found[key + end] - found[key], step)
+            # A bound that was kept from passing zero still is.
+            kept = np.isnan(bound) | (
+                (bound * found[key + end] <= 0) & (asked.fit["on_logarithms"] > 0)
+            )
+            wider[key + end] = np.where(kept, found[key + end], bound)
+    return wider

@@ -137,6 +137,12 @@ class Asked:
 
     def levels(self, name: str, rarity: Array) -> Found:
         found = self.with_bounds(name, self.level(rarity))
+        if self.request.interval == "delta" and np.any(self.fit.get("on_logarithms", 0)):
+            # On the scale on which the tail was fitted.
+            logged, level = (self.fit["on_logarithms"] > 0) & (found[name] > 0), found[name]
+            found = {
+                key: np.where(logged, level * np.exp(x / level - 1), x) for key, x in found.items()
+            }
         if not self.request.predictive:
             return found
         level = self.request.sign * self.curve.predictive_level(self.fit, rarity, self.lowest)

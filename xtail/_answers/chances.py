@@ -3,7 +3,7 @@
 import numpy as np
 
 from xtail._answers.asked import Asked, Found
-from xtail._answers.intervals import Target
+from xtail._answers.intervals import Target, normal_reach
 from xtail._answers.short import short_chances
 from xtail._common.arrays import Array
 from xtail._common.roots import first_crossing
@@ -37,6 +37,11 @@ def probabilities(asked: Asked, level: Array) -> Found:
             "_upper": np.minimum(commonest, rarity[""]),
         }
     chances = {end: sample.probability(fit, w) for end, w in rarity.items()}
+    if asked.intervals and (error := sample.rarity_error(fit, rarity[""])) is not None:
+        reach = normal_reach(request.confidence) * error
+        for end, way in (("_lower", -1), ("_upper", 1)):
+            wider = np.exp(way * np.hypot(np.log(chances[end] / chances[""]), reach))
+            chances[end] = np.where(chances[""] > 0, chances[""] * wider, chances[end])
     if asked.body is not None and asked.body.values is not None:
         chances, rarity = short_chances(asked, asked.body, sign * level, chances, rarity)
     found = {f"probability{end}": np.minimum(p, 1) for end, p in chances.items()}

@@ -84,15 +84,15 @@ def compare(
         event = event if request.level else levels[1]
         earlier = period(0, curves[0].rarity(before, event, least[0] / 2))
         inside = [
-            x.lifted(fit, w) >= low - 1e-9
+            x.lifted(fit, w) >= low * (1 - 1e-9)
             for x, fit, w, low in zip(curves, (before, after), rarities, least, strict=True)
         ]
         return {
             "probability_ratio": earlier / then,
             "level_change": request.sign * (levels[1] - levels[0]),
             "level_ratio": levels[1] / levels[0],
-            "level_before": request.sign * levels[0],
-            "level_after": request.sign * levels[1],
+            "level_before": request.sign * (event - (levels[1] - levels[0])),
+            "level_after": request.sign * (event + 0 * levels[1]),
             "period_before": earlier,
             "period_after": then + 0 * levels[1],
             "inside": inside[0] & inside[1] & (event >= before.get("threshold", -np.inf)),
@@ -111,9 +111,11 @@ def compare(
         record = period(0, np.log(_RAREST * sample.population(given[0]))) / found["period_after"]
         lower = found["probability_ratio_lower"]
         found["probability_ratio_lower"] = np.where(np.isinf(lower), record, lower)
-    outside = np.where(
-        (~inside & ~np.isnan(found["level_after"] + 0 * inside)).any(axis=0), np.inf, 0
-    )
+        upper = found["probability_ratio_upper"]
+        found["probability_ratio_upper"] = np.where(
+            upper == 0, found["period_before"] / longest, upper
+        )
+    outside = np.where((~inside & ~np.isnan(found["period_after"])).any(axis=0), np.inf, 0)
     return {name: np.where(inside, x, np.nan) for name, x in found.items()} | {"_outside": outside}
 
 

@@ -21,11 +21,11 @@ def short_levels(
     fit, estimator = asked.fit, asked.curve.estimator
     request, lifted = estimator.request, asked.curve.lifted(fit, rarity)
     if name == "return_level":
-        ranked, above, size = body.events, fit["k"], np.ones(1)
+        ranked, above = body.events, fit["k"]
         rank = estimator.sample.population(fit) * np.exp(-lifted)
         place = rank - 0.5
     elif body.values is not None and request.p is not None:
-        ranked, above, size = body.values, body.above, body.cluster_size
+        ranked, above = body.values, body.above
         rank = fit["n"] * request.p.column() * np.exp(rarity - lifted)
         place = rank * (1 - 1 / fit["n"])
     else:
@@ -35,12 +35,11 @@ def short_levels(
         & (lifted < estimator.sample.least_rarity(fit))
         & (rank <= ranked.depth + 1e-9)
     )
-    reach = (
-        request.sign
-        * normal_reach(request.confidence)
-        * np.sqrt(size * np.maximum(rank * (1 - rank / fit["n"]), 1))
-    )
     level = np.minimum(ranked.at(place), body.threshold)
+    variance = np.maximum(rank * (1 - rank / fit["n"]), 1)
+    if name != "return_level":
+        variance = variance * body.inflation(level)
+    reach = request.sign * normal_reach(request.confidence) * np.sqrt(variance)
     levels = {"": level, "_lower": ranked.at(place + reach), "_upper": ranked.at(place - reach)}
     levels = {end: request.sign * x for end, x in levels.items() if name + end in found}
     if "_lower" in levels:
@@ -94,7 +93,8 @@ def short_chances(
         asked.curve.lifted(fit, np.zeros(())),
     )
     values, events = np.maximum(body.values.above(level), body.above), body.events.above(level)
-    error = z * np.sqrt((1 - values / fit["n"]).clip(0) / events)
+    spread = np.fmax(1 / events, body.inflation(level) / values)
+    error = z * np.sqrt((1 - values / fit["n"]).clip(0) * spread)
     factors = {"": np.exp(lift), "_lower": np.exp(lift - error), "_upper": np.exp(lift + error)}
     return (
         {end: np.where(short, values / fit["n"] * factors[end], x) for end, x in chances.items()},

@@ -145,8 +145,13 @@ def fit_rate(observed: Observed, draw: Draw, request: Request) -> tuple[Fit, Arr
     fit |= covariate_marks(request, mean + centre, last_covariates(observed)[location])
     fit |= {"dispersion": dispersion, "centre_lift": lift}
     fit |= {"trend_pvalue": chdtrc(x.shape[2], np.maximum(2 * gain, 0) / wider)}
-    few = (counts.sum(axis=1) < 3) | (used.sum(axis=1) < x.shape[2] + 2)
-    status = np.select(
-        [few, bad, np.isnan(lift)], [Status.too_few, Status.bad_covariate, Status.no_solution], 0
-    )
+    few = (draw.tails.k < 3) | (used.sum(axis=1) < x.shape[2] + 2)
+    single, tied = used.sum(axis=1) == 1, counts.sum(axis=1) < 3
+    reasons = {
+        Status.bad_covariate: single | (bad & ~few),
+        Status.too_few: few,
+        Status.constant: tied,
+        Status.no_solution: np.isnan(lift),
+    }
+    status = np.select(list(reasons.values()), list(reasons), 0)
     return fit, status

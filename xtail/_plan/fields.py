@@ -244,7 +244,7 @@ def change_fields(request: Request, timed: bool) -> Iterator[Field]:
     """Yield what `change` gives."""
     axes = (*FIT, "level" if request.level else "return_period")
     zero = "Meaningful only on a scale that starts from zero, which degrees Celsius do not."
-    impossible = "Infinite where the event was impossible in the first state."
+    impossible = "Infinite where the event was impossible in the first state, and NaN if in both."
     yield from with_bounds(
         Field("probability_ratio", axes, "probability ratio", comment=impossible), request
     )

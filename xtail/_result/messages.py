@@ -14,10 +14,11 @@ import numpy as np
 from xtail._answers.doubts import is_temperature
 from xtail._common.arrays import Array
 from xtail._common.status import Status, TailWarning, has_estimate
+from xtail._models.abilities import Bayesian
 from xtail._models.base import estimators
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._result.reasons import reason_for
+from xtail._result.reasons import WHOLE_YEARS, reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _SILENT = ContextVar("silent", default=False)
@@ -73,6 +74,8 @@ def describe_statuses(
         models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
         reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
         reason = reason.format(**_details(arrays, request, where))
+        if "left out 0 " in reason:
+            reason = WHOLE_YEARS
         located = np.flatnonzero(where.any(axis=(0, 1, 2)))
         which = ", ".join(name(int(x)) for x in located[:_NAMED]) if name else ""
         which = which and f" This is at {which}{' and others' * (len(located) > _NAMED)}."
@@ -131,12 +134,13 @@ def describe_outside(needed: Array, plan: Plan, saved: bool = False) -> list[str
     milder = "a longer return_period, a smaller p or a rarer level"
     if plan.request.layer:
         milder = f"a layer that begins further out, {milder}"
+    advise = saved or not all(isinstance(x, Bayesian) for x in plan.estimators)
     if saved:
         remedy = "fit again, since only the data can answer there, and " + remedy
     return [
         f"{start} a level lies below the threshold (above it, for a lower tail), outside the fitted "
         f"tail, and gives NaN. Ask for {milder}, or {remedy}. "
-        'On the data itself, model="auto" answers short of its threshold too.'
+        + ('On the data itself, model="auto" answers short of its threshold too.' * advise)
     ]
 
 

@@ -134,6 +134,9 @@ REASONS = {
 }
 
 _LEFT_OUT = "min_valid={min_valid:g} left out {left_out} incomplete years"
+WHOLE_YEARS = (
+    'there are too few years of maxima. Use a longer record, or model="auto" on daily values'
+)
 _OF_MAXIMA = {
     Status.too_few: f"too few complete years for the model, which needs {{least}}; {_LEFT_OUT}. "
     'Lower min_valid, or use model="auto", which takes events and needs no whole years',

@@ -58,6 +58,7 @@ class Body(NamedTuple):
     """The `values` and the `events` of some fits.
 
     `above` of the values lie above the `threshold`, about `cluster_size` for each event.
+    `dispersion` takes locations and levels, and tells how the yearly counts above those spread.
     """
 
     values: Ranked | None
@@ -65,7 +66,21 @@ class Body(NamedTuple):
     threshold: Array
     above: Array
     cluster_size: Array
+    dispersion: Callable[[Array, Array], Array] | None = None
+
+    def inflation(self, level: Array) -> Array:
+        """Return the variance of the count of values above some levels, over that count."""
+        assert self.values is not None
+        # That of clusters whose sizes are geometric, which the larger ones lower down exceed.
+        least = 2 * self.cluster_size - 1
+        return np.fmax(least, self.dispersion(self.values.cell, level) if self.dispersion else 1)
 
     def where(self, chosen: Array) -> "Body":
         values = None if self.values is None else self.values.where(chosen)
-        return Body(values, self.events.where(chosen), *(x[chosen] for x in self[2:]))
+        return self._replace(
+            values=values,
+            events=self.events.where(chosen),
+            threshold=self.threshold[chosen],
+            above=self.above[chosen],
+            cluster_size=self.cluster_size[chosen],
+        )

@@ -98,6 +98,10 @@ class SampleKind(ABC):
     def doubts(self, observed: Observed, request: Request) -> Array:
         """Return the status of each location whose record does not suit this kind of sample."""
 
+    def rarity_error(self, fit: Fit, rarity: Array) -> Array | None:
+        """Return the standard error of `rarity`, if that is itself an estimate."""
+        return None
+
     def body(self, observed: Observed, request: Request, draw: Draw) -> Body | None:
         """Return the values short of the fitted tail, if they may answer there."""
         return None

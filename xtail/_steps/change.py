@@ -77,6 +77,12 @@ def change(
         )
         if (outside := own.pop("_outside")).chunks is None:
             notes += describe_outside(outside.values, plan, saved=True)
+            never = np.isnan(own["probability_ratio"].values) & ~np.isnan(own["level_after"].values)
+            if never.any():
+                notes.append(
+                    f"{never.sum()} of {never.size} ratios are NaN, as the event is impossible in "
+                    "both states. Ask about a milder level, or give return_period=."
+                )
         found[prefix] = {name: with_dimensions(plan, x) for name, x in own.items()}
         for field in fields[:-1]:
             found[prefix][field.name].attrs = variable_attrs(

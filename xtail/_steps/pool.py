@@ -1,6 +1,7 @@
 """Let each location borrow the shape of its tail from others."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -95,6 +96,10 @@ def _lenders(
     if regions is not None:
         if not (numbers := find_regions(saved, prefix, regions)).ndim:
             raise ValueError("regions= must have a label for each of several locations")
+        with suppress(ValueError):
+            # A band of latitudes holds all its longitudes.
+            first, second = find_positions(saved, prefix, coords).pair
+            numbers = numbers.set_dims({**first.sizes, **second.sizes, **numbers.sizes})
         return Lenders(None), [numbers]
     pair, on_sphere, kilometres = find_positions(saved, prefix, coords)
     status = saved.fits[prefix].variables["status"]

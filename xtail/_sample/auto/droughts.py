@@ -7,7 +7,8 @@ import numpy as np
 
 from xtail._common.arrays import Array, widen
 from xtail._request.request import Request
-from xtail._sample.auto.events import Events, count_above
+from xtail._sample.auto.clusters import count_above
+from xtail._sample.auto.events import Events
 from xtail._sample.kind import Draw
 from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._sample.tails import Tails

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
 from xtail._common.status import Status, flag, gravest
 from xtail._request.request import Request
+from xtail._sample.auto.clusters import cluster_sizes, dispersion
 from xtail._sample.body import Body, Ranked
 from xtail._sample.kind import Draw, Fit, mean_period
 from xtail._sample.observed import Bounds, Observed, Setting, along
@@ -84,7 +85,9 @@ class Events(Peaks):
         if window is not None:
             depth = np.maximum(depth, _cluster_depth(setting, bounds.n, setting.most_years))
             need |= Need({window: replace(events, to_the_bottom=False)})
-        return need | Need({None: Keep(depth, floor)})
+        # The bounds of a common value's probability take its spread over the years.
+        spread = bool(window and request.interval and (request.p or floor is not None))
+        return need | Need({None: Keep(depth, floor, dated=spread)}, by_month=spread)
 
     def _k(
         self, observed: Observed, request: Request, top: Array, leading: Callable[[Tails], Array]
@@ -121,7 +124,10 @@ class Events(Peaks):
             return replace(tails, held=self._held(observed, request, tails, location))
 
         draw = super().draw(observed, request, lambda tails: leading(given(tails, tails.cell)))
-        return replace(draw, tails=given(draw.tails, draw.location))
+        highest, lowest = observed.summary.extremes[draw.location].T
+        flat = (highest == -lowest) & (draw.tails.n > 2) & (draw.status == Status.too_few)
+        status = np.where(flat, Status.constant, draw.status).astype(np.int8)
+        return replace(draw, tails=given(draw.tails, draw.location), status=status)
 
     def _held(self, observed: Observed, request: Request, tails: Tails, location: Array) -> Fit:
         """Return what the record says besides its tail."""
@@ -136,7 +142,10 @@ class Events(Peaks):
             positive = (highest <= 0) & (skewed | (-tails.threshold < _NEAR_ZERO * excess))
         near = far = np.ones(location.size)
         if window is not None and None in observed.summary.tops:
-            near, far = _cluster_sizes(observed, tails, location, window)
+            assert observed.years is not None
+            years = np.fmin(observed.years, setting.most_years)
+            depth = _cluster_depth(setting, observed.summary.n, years)
+            near, far = cluster_sizes(observed, tails, location, window, depth)
         return {
             "_lowest": lowest,
             "_weather": np.broadcast_to(setting.regular, observed.cells)[location],
@@ -151,6 +160,7 @@ class Events(Peaks):
         k, first = tails.k, tails.value(1)
         dry = is_dry(tails, request) & (tails.held["on_logarithms"] > 0)
         few = (k < self.least_k) | np.isnan(tails.threshold)
+        few &= (tails.top[tails.cell, 0] > tails.held["_lowest"]) | (tails.n <= 2)
         # Far more values tie for highest than a step of rounding would hold: a cap.
         capped = (tails.value(np.maximum(k // 2, 8)) == first) & (k >= 8) & ~dry
         return gravest(
@@ -176,6 +186,14 @@ class Events(Peaks):
             rarity = rarity - (rarity - size + np.log(p)) / slope
         return rarity
 
+    def rarity_error(self, fit: Fit, rarity: Array) -> Array:
+        # That of the cluster size. Its limit is extrapolated from a quarter of the events among a
+        # fixed number of days, which are the fewer the longer they last.
+        out = -np.expm1(np.minimum(self.least_rarity(fit) - rarity, 0))
+        size, a_day = fit["cluster_size"], fit["n"] / fit.get("years", np.inf) / 365.25
+        days = np.fmax(size / np.fmax(a_day, 1), 1)
+        return np.minimum(np.sqrt((1 - 1 / size) * days * (0.5 + 5 * out) / fit["k"]), 1)
+
     def probability(self, fit: Fit, rarity: Array) -> Array:
         return np.exp(self.log_cluster_size(fit, rarity)[0] - rarity)
 
@@ -197,7 +215,14 @@ class Events(Peaks):
                 depth = np.maximum(depth, (top > floor[:, None]).sum(axis=1))
             ranked.append(Ranked(top, location, np.broadcast_to(depth, n.shape)[location], lowest))
         above = tails.k * tails.held["cluster_size"]
-        return Body(ranked[0], ranked[1], tails.threshold, above, tails.held["cluster_size"])
+        events = ranked[1]
+        # Once the droughts are used up, the next one is not the highest flow on record.
+        listed = np.where(
+            tails.held["event_window"] >= 90, (tails.top > -np.inf).sum(axis=1)[location], np.inf
+        )
+        events = events._replace(depth=np.minimum(events.depth, listed).astype(np.int64))
+        size = tails.held["cluster_size"]
+        return Body(ranked[0], events, tails.threshold, above, size, partial(dispersion, observed))
 
 
 def _seen(usual: Array) -> Array:
@@ -215,7 +240,7 @@ def _with_room(rank: Array, n: Array, cluster_size: Array | float = 1) -> Array:
 
 def _value_depth(request: Request, setting: Setting, n: Array) -> Array:
     rank = n * max(request.p.values if request.p else (0,))
-    return _with_room(rank * (2 if request.trend else 1), n, 4 * _per_day(setting))
+    return _with_room(rank * (2 if request.trend else 1), n, 8 * _per_day(setting))
 
 
 def _event_depth(request: Request, years: Array, n: Array) -> Array:
@@ -223,7 +248,7 @@ def _event_depth(request: Request, years: Array, n: Array) -> Array:
         return np.zeros(1, np.int64)
     shortest = np.array(min(request.return_period.values))
     shortest = np.fmax(mean_period(shortest), 0.2) if request.period == "annual" else shortest
-    return _with_room(years / shortest * (2 if request.trend else 1), n)
+    return _with_room(years / shortest * (3 if request.trend else 1), n)
 
 
 def _cluster_depth(setting: Setting, n: Array, years: Array) -> Array:
@@ -282,37 +307,3 @@ def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Arra
         if not chosen[cell]:
             chosen[cell] = max(size - 1, 0)
     return chosen
-
-
-@kernel
-def count_above(top: Array, cell: Array, level: Array) -> Array:
-    counts = np.empty(cell.size, np.int64)
-    for fit in range(cell.size):
-        row, low, high = top[cell[fit]], 0, top.shape[1]
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if row[middle] > level[fit] else (low, middle)
-        counts[fit] = low
-    return counts
-
-
-def _cluster_sizes(
-    observed: Observed, tails: Tails, location: Array, window: float
-) -> tuple[Array, Array]:
-    """Return the values in an event: at the threshold, and far out, as their largest quarter shows."""
-    values, setting, n = observed.top(None), observed.setting, observed.summary.n
-    assert observed.years is not None and observed.seconds is not None
-    depth = _cluster_depth(setting, n, np.fmin(observed.years, setting.most_years))
-    seen = values[np.arange(n.size), np.minimum(depth, values.shape[1]) - 1][location]
-    sizes = []
-    for level in (tails.threshold, tails.value(tails.k // 4 + 1)):
-        level = np.maximum(level, seen)
-        events = count_above(tails.top, np.array(tails.cell), level)
-        count = count_above(values, np.array(location), level)
-        sizes.append(np.where(events > 0, count / np.maximum(events, 1), 1))
-    # Far out in the tail, values no longer share a window by chance.
-    by_chance = events**2 * window / observed.seconds[location]
-    lasting = count - events > by_chance + 3 * np.sqrt(by_chance) + 1
-    # There the size has come three quarters of the way to its limit, in logarithms.
-    far = np.where(lasting, np.maximum((sizes[1] ** 4 / sizes[0]) ** (1 / 3), 1), 1)
-    return sizes[0], np.clip(far, sizes[0] / 8, sizes[0])
