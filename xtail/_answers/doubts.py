@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from xtail._common.arrays import Array
+from xtail._common.elementary import exp
 from xtail._common.status import Status, flag, gravest
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
@@ -52,7 +53,7 @@ def doubt_levels(
     if "observed_extreme" not in fit:
         return np.zeros(fit["k"].shape, np.int8)
     request, extreme, opposite = estimator.request, fit["observed_extreme"], fit["opposite_extreme"]
-    records = np.exp(rarity) / estimator.sample.population(fit)
+    records = exp(rarity) / estimator.sample.population(fit)
     short: Any = False
     if "threshold" not in fit:
         short = fit["k"] < _FEWEST_YEARS

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xtail._common.arrays import Array
+from xtail._common.elementary import exp
 from xtail._models.quantity import Quantity
 from xtail._sample.kind import Fit
 
@@ -32,7 +33,7 @@ def gaussian(fit: Fit, loadings: Mapping[str, Any], logs: Collection[str] = ()) 
         moved = dict(fit)
         for name, weights in loadings.items():
             step = reduce(np.add, (weight * z[i] for i, weight in enumerate(weights)))
-            moved[name] = fit[name] * np.exp(step) if name in logs else fit[name] + step
+            moved[name] = fit[name] * exp(step) if name in logs else fit[name] + step
         return moved
 
     return Law(shift, max(map(len, loadings.values())))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xtail._common.arrays import Array, box_cox, inverse_box_cox
+from xtail._common.elementary import exp, log1p
 from xtail._common.quadrature import weighted_sum
 from xtail._models.abilities import Bayesian, Curved, Evidence, Invertible, Poolable
 from xtail._models.base import Estimator
@@ -56,11 +57,11 @@ def leaning(fit: Fit, own_prior: bool) -> Fit:
         low, high = np.minimum(low, mean - 3.5 * sd), np.maximum(high, mean + 4 * sd)
     gamma = (high + low) / 2 + _NODES * (high - low) / 2
     z, apart = np.clip(_variate(fit, gamma), -40, 40), ((gamma - centre) / spread) ** 2
-    prior = -apart / 2 if own_prior else -(_FREEDOM + 1) / 2 * np.log1p(apart / _FREEDOM)
+    prior = -apart / 2 if own_prior else -(_FREEDOM + 1) / 2 * log1p(apart / _FREEDOM)
     # The wide prior is taken out again, though not where nothing else would hold the tails down.
     wide = np.minimum(gamma**2, 1) / WIDE**2 / 2 * (spread < WIDE)
     density = prior - z * (z / 2 + fit["wide_skew"] / 3) + wide
-    weights = np.exp(density - density.max(axis=0))
+    weights = exp(density - density.max(axis=0))
     total = weighted_sum(np.ones(len(weights)), weights)
     found = weighted_sum(weights, gamma) / total
     variance = weighted_sum(weights, (gamma - found) ** 2) / total
@@ -152,7 +153,7 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
             return bend * held**2 + slope * (held - apart)
 
         moved = linear.shift(np.stack(np.broadcast_arrays((gamma - fit["gamma"]) / sd, *others)))
-        return moved | {"sigma": moved["sigma"] * np.exp(curved(gamma) - curved(fit["gamma"]))}
+        return moved | {"sigma": moved["sigma"] * exp(curved(gamma) - curved(fit["gamma"]))}
 
     def posterior(self, fit: Fit) -> Law:
         linear = self.linear_law(fit)

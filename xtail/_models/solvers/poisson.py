@@ -3,6 +3,7 @@
 import numpy as np
 
 from xtail._common.arrays import Array
+from xtail._common.elementary import exp
 from xtail._models.laws import inverse
 
 
@@ -28,7 +29,7 @@ def poisson_trend(counts: Array, exposure: Array, x: Array) -> tuple[Array, Arra
         if not moving.any():
             break
         slopes -= np.where(moving[:, None], step / np.maximum(length, 1)[:, None], 0)
-        weights = share * np.exp(np.einsum("fyc,fc->fy", x, slopes))
+        weights = share * exp(np.einsum("fyc,fc->fy", x, slopes))
     expected = weights * (total / rate)[:, None]
     pearson = np.where(exposure > 0, (counts - expected) ** 2 / expected, 0).sum(axis=1)
     lift = np.where(length <= 1e-9, -np.log(rate), np.nan)
