@@ -38,22 +38,22 @@ def lazy_grid(shape, chunks):
     return dated(da.map_blocks(_rain_block, chunks=chunks, meta=np.empty((0, 0, 0), "f4")))
 
 
-def _once(job):
-    start = time.perf_counter()
+def _once(job, clock):
+    start = clock()
     job()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def seconds(job, repeats=5):
-    """Return the best time of a warm job."""
+    """Return the least CPU time of a warm job, which other work on the machine hardly changes."""
     job()
-    return min(_once(job) for _ in range(repeats))
+    return min(_once(job, time.process_time) for _ in range(repeats))
 
 
-def ratio(job, unit, repeats=9):
+def ratio(job, unit, repeats=9, clock=time.process_time):
     """Return one job's best time over another's. They take turns, so both meet the same load."""
     job(), unit()
-    times = [[_once(job), _once(unit)] for _ in range(repeats)]
+    times = [[_once(job, clock), _once(unit, clock)] for _ in range(repeats)]
     return float(np.divide(*np.min(times, axis=0)))
 
 

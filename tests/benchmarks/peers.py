@@ -1,5 +1,7 @@
 """xtail against other tools, per location. Where the method is the same, so must be the answer."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from common import DAYS, PERIODS, grid, rain, report, seconds
@@ -104,20 +106,34 @@ def tables():
     report("One Series of 100 years", ratio, "× as fast as pyextremes", least=3)
 
 
-def others():
-    """Other methods, for scale only."""
+def gev():
+    """xclim gives no intervals, and is timed on 64 cells by ML."""
+    from lmoments3.distr import gev as by_l_moments
     from xclim.indices import stats as xclim_stats
+
+    def by_xclim(law, method, part):
+        fitted = xclim_stats.fit(part.resample(time="YS").max(), law, method)
+        return xclim_stats.parametric_quantile(fitted, [1 - 1 / x for x in PERIODS], law)
 
     data = grid()
     unit = seconds(lambda: np.nanmax(data.values, axis=0), 15)
+    for name, method, theirs, part in (
+        ("L-moments", "lmoments", partial(by_xclim, by_l_moments, "PWM"), data),
+        ("ML", "ml", partial(by_xclim, "genextreme", "ML"), data[:, :1]),
+    ):
+        ours = partial(data.tail.return_level, PERIODS, xtail.GEV(method))
+        found = ours().return_level.transpose(..., "lat", "lon")[:, : part.sizes["lat"]]
+        agree(f"xclim by {name}", found, theirs(part).transpose(..., "lat", "lon"), 2e-3)
+        taken = seconds(partial(theirs, part), 1) * data.size / part.size
+        report(f"xclim's GEV by {name}", taken / unit, "× `nanmax`")
+        report(f"GEV by {name}", taken / seconds(ours), "× as fast as xclim")
 
-    def gev(part):
-        fitted = xclim_stats.fit(part.resample(time="YS").max(), "genextreme", "ML")
-        return xclim_stats.parametric_quantile(fitted, [1 - 1 / x for x in PERIODS])
 
+def others():
+    """Other methods, for scale only."""
+    data = grid()
+    unit = seconds(lambda: np.nanmax(data.values, axis=0), 15)
     report("`DataArray.mean`", seconds(lambda: data.mean("time")) / unit, "× `nanmax`")
     report(
         "`DataArray.quantile`", seconds(lambda: data.quantile(0.99, "time"), 1) / unit, "× `nanmax`"
     )
-    taken = seconds(lambda: gev(data[:, :1]), 1) * data.sizes["lat"]
-    report("xclim's GEV by ML, from 64 cells", taken / unit, "× `nanmax`")

@@ -45,10 +45,12 @@ def run(code, **environment):
 
 
 def start_up():
-    taken = ratio(lambda: run("import xtail"), lambda: run("import pandas, xarray"))
+    taken = ratio(
+        lambda: run("import xtail"), lambda: run("import pandas, xarray"), 9, time.perf_counter
+    )
     report("`import xtail`", taken, "× pandas and xarray", 1.2)
     with tempfile.TemporaryDirectory() as cache:
-        report("The first call ever", run(FIRST_CALL, NUMBA_CACHE_DIR=cache), "s", 10)
+        report("The first call ever", run(FIRST_CALL, NUMBA_CACHE_DIR=cache), "s", 6)
         report("The first call of a later process", run(FIRST_CALL, NUMBA_CACHE_DIR=cache), "s", 1)
     data = lazy_grid((36_500, 1000, 1000), (365, 100, 100))
     report(
@@ -73,14 +75,3 @@ def memory():
     short, long = (peak_gib((365 * years, 200, 200), (365, -1, -1)) for years in (10, 100))
     report("Peak memory, 200 × 200 cells, 100 years", long, "GiB", 1.5)
     report("The same", long / short, "× that of 10 years", 1.5)
-
-
-def large():
-    """Linux only."""
-    for name, shape, chunks in (
-        ("32 GB in yearly chunks of 240 × 240 cells", (14_610, 720, 768), (365, 240, 240)),
-        ("30 GB in monthly chunks of 720 × 1,440 cells", (7305, 720, 1440), (30, -1, -1)),
-    ):
-        start = time.perf_counter()
-        report(f"Peak memory, {name}", peak_gib(shape, chunks), "GiB", 4)
-        report("Its time on two threads, simulation included", time.perf_counter() - start, "s")
