@@ -62,6 +62,17 @@ def test_each_forecast_is_a_block():
     np.testing.assert_array_equal(found, hindcast().max("lead").T.values.ravel())
 
 
+def test_a_trend_in_forecasts_across_new_year():
+    winters = hindcast(STARTS + pd.DateOffset(months=6))
+    options = {"dim": POOLED, "duration": "3D", "year_start": "OCT", "trend": xtail.Trend("year")}
+    plain, rising = (
+        x.tail.fit("gumbel", **options) for x in (winters, winters + winters.init.dt.year)
+    )
+    assert (
+        rising.slope.item() == pytest.approx(plain.slope.item() + 1, abs=1e-4) and rising.k == 250
+    )
+
+
 def test_monthly_leads():
     found = level(hindcast(leads=np.arange(1, 7), units="months"))
     assert found.years == pytest.approx(250) and found.status == 0

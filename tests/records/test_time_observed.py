@@ -50,6 +50,16 @@ def test_a_slow_gauge_under_other_models(options):
     assert_same(level(on(DAYS).reindex(HOURS), **options), level(on(DAYS), **options))
 
 
+def test_a_duration_at_a_slow_gauge():
+    options = {"duration": "3D", "aggregate": "sum", "decluster": "5D"}
+    merged, expected = on(DAYS).reindex(HOURS), level(on(DAYS), **options)
+    for data in (merged, merged.to_xarray()):
+        assert_same(level(data, **options), expected)
+    assert_same(level(pd.DataFrame({"a": merged, "b": on(HOURS)}), **options)[:1], expected)
+    with pytest.warns(xtail.TailWarning, match="step changes.*resample"):
+        level(on(HOURS[(HOURS.year > 2002) | (HOURS.hour == 0)]), **options)
+
+
 def test_summers_and_months_on_a_finer_axis():
     summers = on(DAYS[DAYS.month.isin([6, 7, 8])]).reindex(HOURS)
     months = on(DAYS[DAYS.day == 1]).reindex(DAYS)

@@ -174,7 +174,7 @@ def _years_in_use(job: Job) -> Array:
     if job.plan.annual or any(x.form == "rate" for x in job.plan.estimators):
         return years_with_data(job) & within
     whole = years_with_data(job, 365 * min_valid)
-    if job.coverage is not None and job.coverage.gapless.all() and job.strata.slots.all():
+    if job.coverage is not None and job.coverage.unbroken.all() and job.strata.slots.all():
         return whole
     return whole | (years_with_data(job, _SHORTEST_SEASON * min_valid) & within)
 
@@ -188,7 +188,7 @@ def with_covariates(
     needed, given = _years_in_use(job), covariates_of(trend)
     values, located = align_covariates(given, years, needed, record, places)
     ranges: tuple[tuple[float, float], ...] = ()
-    if isinstance(values, np.ndarray):
+    if isinstance(values, np.ndarray) and needed.any():
         used = np.moveaxis(values[needed], 1, 0).reshape(values.shape[1], -1)
         ranges = tuple(
             zip(np.fmin.reduce(used, 1).tolist(), np.fmax.reduce(used, 1).tolist(), strict=True)

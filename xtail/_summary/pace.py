@@ -34,23 +34,52 @@ _LEAST_REPEATS, _LEAST_PERSISTENCE = 10, 0.6
 _FEW_MISSING = 0.02
 
 
+# Rows are taken a word at a time. Times this de Bruijn number, each single bit has its own top six.
+_WORD, _DE_BRUIJN = 62, 0x03F79D71B4CB0A89
+_BIT_NUMBER = np.argsort([((_DE_BRUIJN << bit) >> 58) & 63 for bit in range(64)])
+
+
+@kernel
+def _mark_valid(
+    flat: Array, starts: Array, stride: int, lengths: Array, begin: int, words: Array
+) -> None:
+    """Set a bit for each valid value of a word of rows. Side by side, `words` has all locations."""
+    if stride != 1:
+        for cell in range(words.size):
+            words[cell] = 0
+        for bit in range(min(_WORD, lengths[0] - begin)):
+            row = flat[(begin + bit) * stride :]
+            for cell in range(words.size):
+                words[cell] |= np.int64(row[cell] == row[cell]) << bit
+        return
+    for cell in range(starts.size):
+        row, word = flat[starts[cell] + begin :], np.int64(0)
+        for bit in range(min(_WORD, lengths[cell] - begin)):
+            word |= np.int64(row[bit] == row[bit]) << bit
+        words[cell] = word
+
+
 @kernel
 def _follow(
     flat: Array, starts: Array, stride: int, lengths: Array, seconds: Array, firsts: Array,
-    step: Array, pace: Array,
+    step: Array, gapless: Array, words: Array, pace: Array,
 ) -> None:  # fmt: skip
-    """Carry each pace along a piece, a few rows at a time, which suits either layout."""
-    for begin in range(0, lengths.max(), 64):
+    """Carry each pace along a piece. A run of values at the step of the axis is passed at once."""
+    for begin in range(0, lengths.max(), _WORD):
+        _mark_valid(flat, starts, stride, lengths, begin, words)
         for cell in range(starts.size):
-            own, long = pace[cell], _LONG * step[cell]
+            word = words[starts[cell] if stride != 1 else cell]
+            own, long, origin = pace[cell], _LONG * step[cell], firsts[cell] + begin
             short = _SHORT_HOLE * min(step[cell], 86_400.0)
             oldest, older, last = own[3], own[4], own[5]
-            for place in range(begin, min(begin + 64, lengths[cell])):
-                value = flat[np.uint64(starts[cell] + place * stride)]
-                if value != value:
-                    continue
-                now = seconds[np.uint64(firsts[cell] + place)]
-                gap = now - last
+            while word:
+                lowest = word & -word
+                beyond = (word + lowest) & ~word
+                first = origin + _BIT_NUMBER[(lowest * _DE_BRUIJN >> 58) & 63]
+                end = origin + _BIT_NUMBER[(beyond * _DE_BRUIJN >> 58) & 63] - 1
+                now, then = seconds[np.uint64(first)], seconds[np.uint64(end)]
+                gap, more = now - last, end - first
+                even = abs(then - now - more * step[cell]) < long - step[cell]
                 if oldest != oldest:
                     own[(last == last) + (older == older)] = now
                 if gap > long:
@@ -60,13 +89,20 @@ def _follow(
                     if own[_DIVISOR] != 1 and gap < _APART:
                         own[_DIVISOR] = math.gcd(int(own[_DIVISOR]), int(gap / step[cell] + 0.5))
                     if abs(last - older - gap) < _EQUAL * gap:
-                        size = int(math.log(gap / long) / math.log(_CLASS_RATIO))
-                        repeats = _REPEATS + 3 * min(size, _CLASSES - 1)
+                        repeats, top = _REPEATS, long * _CLASS_RATIO
+                        while gap > top and repeats < own.size - 3:
+                            repeats, top = repeats + 3, top * _CLASS_RATIO
                         own[repeats + _TWICE] += 1
                         if abs(older - oldest - gap) < _EQUAL * gap:
                             own[repeats + _THRICE] += 1
                             own[repeats + _REPEATED_TIME] += extra
-                oldest, older, last = older, last, now
+                if not (even and gapless[cell] and oldest == oldest):
+                    word, oldest, older, last = word ^ lowest, older, last, now
+                    continue
+                third = seconds[np.uint64(max(end - 2, first))]
+                second = seconds[np.uint64(max(end - 1, first))]
+                oldest = third if more > 1 else (last if more else older)
+                word, older, last = word & -beyond, second if more else last, then
             own[3], own[4], own[5] = oldest, older, last
 
 
@@ -82,7 +118,8 @@ def _of_times(times: Array, step: Array) -> Array:
     (cells, width), flat = times.shape, np.array(times, float).ravel()
     pace, starts = no_pace(cells), np.arange(cells) * width
     lengths, step = np.full(cells, width), np.full(cells, step, float)
-    _follow(read_only(flat, flat.size), starts, 1, lengths, flat, starts, step, pace)
+    room = np.zeros(cells, bool), np.empty(cells, np.int64)
+    _follow(read_only(flat, flat.size), starts, 1, lengths, flat, starts, step, *room, pace)
     return pace
 
 
@@ -100,10 +137,13 @@ def find_pace(
         pace[valid > 0] = _of_times(times[None, own.start : own.stop], step[:1])
     if (cells := np.flatnonzero(gappy)).size:
         some, step = no_pace(cells.size), np.full(cells.size, of_cells(step, cells), float)
+        even = np.full(cells.size, of_cells(gapless, cells))
         for piece, first in batch.own_pieces():
             starts, stride, lengths = piece.layout
             firsts = batch.row_starts[cells] + first
-            _follow(piece.flat, starts[cells], stride, lengths[cells], times, firsts, step, some)
+            words = np.empty(batch.cells, np.int64)
+            where = piece.flat, starts[cells], stride, lengths[cells]
+            _follow(*where, times, firsts, step, even, words, some)
         pace[cells] = some
     return pace
 

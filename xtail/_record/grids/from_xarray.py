@@ -14,7 +14,7 @@ from xtail._record.grids.dimensions import dated_dims, is_dated, sample_dims
 from xtail._record.grids.forecasts import as_forecasts, lead_of
 from xtail._record.names import as_list
 from xtail._record.places import GridPlaces
-from xtail._record.record import Dense, Record, Unread
+from xtail._record.record import Dense, Record, Unread, has_slower_series
 from xtail._record.units import of_sums
 from xtail._record.validity import VALID_NAMES, Range, within
 from xtail._time.clock import Clock, read_clock
@@ -46,6 +46,16 @@ def _unstacked(
     if np.prod(index.remove_unused_levels().levshape, dtype=float) > 2 * len(index):
         return data, dims
     return data.unstack([dims[-1]]), [*dims[:-1], *(x for x in index.names if x != time), time]
+
+
+def _at_own_step(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Drop the empty rows that a merge with a finer record has left, since they break windows."""
+    if not isinstance(data.variable._data, np.ndarray):
+        return data
+    values = np.moveaxis(data.values, data.get_axis_num(dim), 0)
+    # Of a large grid, a few locations tell.
+    some = values[(slice(None), *(slice(None, None, size // 8 + 1) for size in values.shape[1:]))]
+    return data.dropna(dim, how="all") if has_slower_series(some) else data
 
 
 def _read_time(
@@ -143,6 +153,8 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
     if forecasts := as_forecasts(data, dims, time):
         data, dims = forecasts.data, forecasts.dims
     time = dims[-1] if forecasts else dated_dims(data, time).get(dims[-1], dims[-1])
+    if options.get("duration") is not None and not forecasts:
+        data = _at_own_step(data, dims[-1])
     stamps, clock, without_time = _read_time(data, dims, time)
     rows: Any = slice(None)
     timeline, coverage, notes = None, None, list[str]()

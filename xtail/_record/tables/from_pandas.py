@@ -10,7 +10,7 @@ import pandas as pd
 
 from xtail._common.arrays import Array
 from xtail._record.places import TablePlaces
-from xtail._record.record import Dense, Ragged, Record
+from xtail._record.record import Dense, Ragged, Record, has_slower_series
 from xtail._record.tables.columns import read_matrix, read_numbers
 from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.grouping import Groups, group_rows
@@ -40,8 +40,10 @@ def read_table(
             # Blank lines, as at the end of a spreadsheet.
             return read_table(data[~missing], options)
         check_stamps(clock, roles.time.name)
-    read = _read_long if roles.keys or roles.members else _read_wide
-    record, places = read(roles, clock)
+    if roles.keys or roles.members:
+        record, places = _read_long(roles, clock)
+    else:
+        record, places = _read_wide(roles, clock, options.get("duration") is not None)
     if roles.forecasts and record.coverage:
         record = replace(record, coverage=record.coverage.of_forecasts())
     clock = record.timeline.clock if record.timeline else None
@@ -69,7 +71,7 @@ def _duplicates(record: Record) -> list[str]:
     return describe_duplicates(ticks, coverage, partial(data.array.take, axis=data.sample_ndim - 1))
 
 
-def _read_wide(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
+def _read_wide(roles: Roles, clock: Clock | None, windows: bool) -> tuple[Record, TablePlaces]:
     matrix, stamps = read_matrix(roles.values), pd.Index(roles.time, dtype=roles.time.dtype)
     columns = (str(roles.column_labels.name or "location"), roles.column_labels)
     if not roles.along_time and roles.along_columns:
@@ -82,7 +84,11 @@ def _read_wide(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
             matrix, stamps, clock = matrix[order], stamps[order], clock.take(order)
         timeline = Timeline(clock, members)
         coverage = read_coverage(clock, np.array([0, len(matrix)])).repeated(members)
-        if not coverage.regular.all() and members == 1 and (own := _apart(matrix, stamps, clock)):
+        # A window is counted in steps of the axis, so a slower column needs an axis of its own.
+        joined = (matrix.shape[1] > 1 and not coverage.regular.all()) or (
+            windows and has_slower_series(matrix)
+        )
+        if joined and members == 1 and (own := _apart(matrix, stamps, clock)):
             return own, TablePlaces([roles.column_axis, None])
     if roles.along_columns:
         labels = [columns, ("time", stamps)]
@@ -95,7 +101,7 @@ def _apart(matrix: Array, stamps: pd.Index, clock: Clock) -> Record | None:
     """Read columns that were joined on stamps of their own, if each is regular on those."""
     there = ~np.isnan(matrix.T)
     counts = there.sum(axis=1)
-    if matrix.shape[1] == 1 or there.all() or counts.max() <= _FEW_ROWS:
+    if there.all() or counts.max() <= _FEW_ROWS:
         return None
     # An empty column keeps one row, to be a location still.
     there[counts == 0, 0] = True
