@@ -211,3 +211,17 @@ def test_quantiles_of_dependent_values_are_covered(p):
 def test_a_constant_record_is_called_so(options, value):
     with pytest.warns(xtail.TailWarning, match="are constant"):
         pd.Series(value, DAYS).tail.fit(**options)
+
+
+def test_irregular_readings_of_weather_are_no_losses(shared):
+    waves = next(iter(xr.load_dataset(shared / "networks/ndbc_waves.nc").values()))[
+        :, 2
+    ].to_series()
+    some = waves.dropna().sample(frac=0.2, random_state=0).sort_index()
+    found = some.tail.fit("auto", years=21).iloc[0]
+    assert found.prior_spread < 0.1 and found.k == pytest.approx(63, abs=5)
+
+
+def test_a_handful_of_events_is_doubted(rain):
+    with pytest.warns(xtail.TailWarning, match="short_record: .*ten events"):
+        rain.nlargest(8).sort_index().tail.return_level(100, "auto", years=40)

@@ -1,5 +1,6 @@
 """Pooling: who lends, what it gains, and what it leaves alone."""
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,3 +181,10 @@ def test_positions_that_take_two_keys(stations):
 def test_a_band_of_latitudes_is_one_region(fitted):
     assert (xtail.pool(fitted, regions=fitted.lat > 47).pool_size == 127).all()
     assert (xtail.pool(fitted, regions="lat").pool_size == 15).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"duration": ["1D", "2D"]}])
+def test_dask_computes_a_result_as_a_collection(field, options):
+    fit = field[:, :3, :3].chunk(lat=2).tail.return_level(100, "auto", **options)
+    for lazy in (fit, xtail.pool(fit), xtail.predict(fit, p=1e-4)):
+        xr.testing.assert_identical(dask.compute(lazy)[0], lazy.compute())

@@ -7,6 +7,7 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.elementary import exp
 from xtail._common.status import Status, flag, gravest
+from xtail._models.abilities import Bayesian
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
 
@@ -59,6 +60,9 @@ def doubt_levels(
         short = fit["k"] < _FEWEST_YEARS
     elif by_period:
         short = (fit["years"] < _FEWEST_YEARS - 0.5) & (records > fit["years"])
+    if isinstance(estimator, Bayesian):
+        # A prior gives a level from any few values.
+        short |= (fit["k"] < _FEWEST_YEARS) & (fit["zero_share"] == 0)
     impossible = np.zeros(level.shape, bool)
     if request.sign < 0 and request.kind not in ("celsius", "fahrenheit"):
         impossible = (extreme <= 0) & (level > 0)

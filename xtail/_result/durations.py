@@ -16,6 +16,7 @@ from xtail._common.arrays import Array
 from xtail._models.abilities import Bayesian
 from xtail._models.base import estimators
 from xtail._request.request import Request
+from xtail._result.lazy_outputs import in_own_layer
 from xtail._result.stored_call import read_call
 
 _LEVELS = ("return_level", "extreme_quantile")
@@ -94,6 +95,8 @@ def uncrossed(result: Any) -> Any:
             revised[prefix + name + end] = levels.variable.copy(
                 data=found.transpose(*levels.dims).data
             )
+    for name in (f"{prefix}opposite_extreme" for prefix in call.sources):
+        revised |= {name: in_own_layer(result[name].variable)} if name in result else {}
     return result.assign(revised)
 
 

@@ -93,7 +93,7 @@ REASONS = {
     ),
     Status.clustered: Reason(
         "the largest values come in runs, so that one storm or flood counts many times",
-        f'{_AUTO}, which finds the events, or decluster="auto"',
+        f'{_AUTO}, which finds the events, or decluster="auto"; both need dates',
     ),
     Status.annual_maxima: Reason(
         "the record has one value a year, of which a threshold model uses few",
@@ -156,6 +156,8 @@ _OF_LOWER_TAILS = {
     'lower tail must lie below zero for that. Use model="auto" or "gpd"',
 }
 _OF_AUTO = {
+    Status.short_record: "the fit has under ten years or ten events, too few for this level. "
+    "Ask for a shorter period, or use a longer record or a larger k",
     Status.too_few: "there are too few events or years, or fewer events than k. Leave out k= "
     "and threshold=, or use a longer record",
     Status.poor_fit: "the events do not follow one generalised Pareto law; see fit_pvalue. Look at "
@@ -167,7 +169,7 @@ _OF_AUTO = {
     Status.many_ties: "much of the tail ties with its highest value, which looks like a cap. "
     "Leave out that gauge",
     Status.clustered: "the largest values come in runs, so that one storm or flood counts many times. "
-    "Leave out decluster=False",
+    "Leave out decluster=False, and give the record its dates",
     Status.annual_maxima: "these locations have one value a year, unlike the others. Fit them "
     'alone, or use model="gev"',
 }

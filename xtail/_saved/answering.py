@@ -21,6 +21,7 @@ from xtail._plan.plan import Plan
 from xtail._plan.verbs import VERBS
 from xtail._request.request import Request
 from xtail._result.attributes import flag_attrs, variable_attrs
+from xtail._result.lazy_outputs import in_own_layer
 from xtail._result.messages import describe_doubts, describe_outside, describe_states, warn
 from xtail._sample.kind import Fit
 from xtail._saved.fits import Saved, SavedFits, target_labels
@@ -98,6 +99,7 @@ def _variables(
     for name in (x for x in (*fields, *scalar) if not x.startswith("_")):
         if (own := found.get(name, further.get(name))) is not None:
             own = own.set_dims(fits.variables["n"].sizes).copy() if name == "asked_level" else own
+            own = own if name in found else in_own_layer(own)
             variables[name] = xr.Variable(
                 own.dims, own.data, variable_attrs(fields[name], source, request)
             )

@@ -137,8 +137,9 @@ def saved_fits(
             )
         if variables[name].dtype.kind not in "iuf":
             raise ValueError(
-                f"{prefix + name!r} of result= has dtype {variables[name].dtype}, not numbers. If "
-                "its units are of time, open the file with decode_timedelta=False"
+                f"{prefix + name!r} of result= has dtype {variables[name].dtype}, not numbers. Pass a "
+                "table as a DataFrame; if its units are of time, open the file with "
+                "decode_timedelta=False"
             )
         return variables[name]
 

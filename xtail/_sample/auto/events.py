@@ -28,6 +28,8 @@ _SEEN = 1.5
 _SKEWED = 40
 # Or if it stays positive although its threshold is within so many mean excesses of zero.
 _NEAR_ZERO = 15
+# Marks irregular readings whose rare events hold so many values that they are weather, not losses.
+_STORMY, _LASTING = "stormy", 1.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Events(Peaks):
             by_years = np.maximum(
                 self.per_year * np.fmin(years, np.sqrt(_LONG_RECORD * years)), self.fewest
             )
+            usual = np.where(setting.maps.get(_STORMY, False), np.fmin(usual, by_years), usual)
             usual = np.where(setting.regular, np.fmin(by_years, wet / 3), usual)
         return np.fmax(usual, self.least_k)
 
@@ -124,10 +127,15 @@ class Events(Peaks):
             return replace(tails, held=self._held(observed, request, tails, location))
 
         draw = super().draw(observed, request, lambda tails: leading(given(tails, tails.cell)))
+        tails, setting = given(draw.tails, draw.location), observed.setting
+        stormy = ~tails.held["_weather"] & (tails.held["far_cluster_size"] > _LASTING)
+        if request.depth_by == "auto" and stormy.any():
+            setting = replace(setting, maps={**setting.maps, _STORMY: stormy})
+            return self.draw(replace(observed, setting=setting), request, leading)
         highest, lowest = observed.summary.extremes[draw.location].T
         flat = (highest == -lowest) & (draw.tails.n > 2) & (draw.status == Status.too_few)
         status = np.where(flat, Status.constant, draw.status).astype(np.int8)
-        return replace(draw, tails=given(draw.tails, draw.location), status=status)
+        return replace(draw, tails=tails, status=status)
 
     def _held(self, observed: Observed, request: Request, tails: Tails, location: Array) -> Fit:
         """Return what the record says besides its tail."""
@@ -140,6 +148,7 @@ class Events(Peaks):
             )
             skewed = (tails.threshold - lowest > _SKEWED * excess) | (tails.value(2) == 0)
             positive = (highest <= 0) & (skewed | (-tails.threshold < _NEAR_ZERO * excess))
+        weather = setting.regular | setting.maps.get(_STORMY, False)
         near = far = np.ones(location.size)
         if window is not None and None in observed.summary.tops:
             assert observed.years is not None
@@ -148,7 +157,7 @@ class Events(Peaks):
             near, far = cluster_sizes(observed, tails, location, window, depth)
         return {
             "_lowest": lowest,
-            "_weather": np.broadcast_to(setting.regular, observed.cells)[location],
+            "_weather": np.broadcast_to(weather, observed.cells)[location],
             "_temperature": np.full(location.size, setting.temperature),
             "on_logarithms": positive.astype(float),
             "event_window": np.full(location.size, (window or 0) / 86_400),
