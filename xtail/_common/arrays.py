@@ -10,12 +10,16 @@ from xtail._common.elementary import expm1, log1p
 Array = NDArray[Any]
 
 
+def not_zero(power: Array | float) -> Array:
+    """Move a power off 0. At 1e-200 a quotient by it is its limit to every digit."""
+    return np.add(power, 1e-200)
+
+
 def box_cox(log_y: Array | float, power: Array | float) -> Array:
     """Return K(y) = (y**power - 1) / power from log y; it is log y where the power is 0."""
-    # At 1e-200 the quotient is log y to every digit, which spares a branch.
-    power = np.where(np.abs(power) < 1e-200, 1e-200, power)
+    power = not_zero(power)
     curve = expm1(power * log_y)
-    curve *= 1 / power
+    curve /= power
     return curve
 
 
@@ -48,5 +52,5 @@ def of_cells(values: Array, cells: Array | slice) -> Array:
 
 def inverse_box_cox(curve: Array, power: Array | float) -> Array:
     """Return log y from K(y). Beyond the ends of K it is infinite."""
-    power = np.where(np.abs(power) < 1e-200, 1e-200, power)
+    power = not_zero(power)
     return log1p(np.maximum(power * curve, -1)) / power

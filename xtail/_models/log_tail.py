@@ -46,6 +46,10 @@ class LogTail(Estimator, OwnMoments, Curved):
         slope, factor = growth[0] / nodes[0], exp(growth)
         return slope, [weighted_sum(weights, factor**beta) for beta in betas]
 
+    def index_at(self, fit: Fit, rarity: Array, slope: Array) -> Array:
+        """Return `tail_index`, given the slope that `growth_means` found."""
+        return self.tail_index(fit, rarity)
+
     def moments(self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int) -> list[Array]:
         level = sign * self.level(fit, rarity)
 
@@ -60,24 +64,27 @@ class LogTail(Estimator, OwnMoments, Curved):
     ) -> Iterator[Array]:
         """Yield the moments of X over the level."""
         slope, means = self.growth_means(fit, rarity, betas, _SHORT_RULE)
-        slope, index = (np.broadcast_to(x, shape) for x in (slope, self.tail_index(fit, rarity)))
-        heavy, early = index.any(), not (self.smooth and np.all(rarity >= _SHORT_RARITY))
-        pareto = np.abs(slope - index) <= 1e-13 * index if heavy else slope == 0
+        index = self.index_at(fit, rarity, slope)
+        slope, index = (np.broadcast_to(x, shape) for x in (slope, index))
+        # Nearly all fits are done, unless the model's tail is Pareto's.
+        plain = (slope > 0) & (slope <= _SHORT_SLOPE / max(*betas, 1e-9)) & (index == 0)
+        plain &= self.smooth & (rarity >= _SHORT_RARITY)
+        at = np.unravel_index(np.flatnonzero(~plain & (slope == slope)), shape)
+        slope, index, far = slope[at], index[at], np.broadcast_to(rarity, shape)[at]
+        pareto = np.abs(slope - index) <= 1e-13 * index
         for beta, mean in zip(betas, means, strict=True):
-            ratio = np.where(pareto, 1 / (1 - beta * index) if heavy else 1.0, mean)
-            left = beta * slope > _SHORT_SLOPE
-            if early:
-                left |= ~(self.smooth & (rarity >= _SHORT_RARITY)) & ~np.isnan(slope)
-            if left.any():
-                at = np.nonzero(left & ~pareto & (beta * index < 1))
-                own = {x: np.broadcast_to(fit[x], shape)[at] for x in (*self.parameters, "start")}
-                far = np.broadcast_to(rarity, shape)[at]
-                long = self.smooth & (beta * slope[at] <= _LONG_SLOPE) & (far >= _LONG_RARITY)
-                for some, rule in ((long, self._by_long_rule), (~long, self._slowly)):
-                    if some.any():
-                        part = {name: x[some] for name, x in own.items()}
-                        ratio[tuple(x[some] for x in at)] = rule(part, far[some], beta)
-            yield np.where(beta * index >= 1, np.inf, ratio) if heavy else ratio
+            ratio = mean if mean.shape == shape else np.broadcast_to(mean, shape).copy()
+            own = np.where(pareto, 1 / (1 - beta * index), ratio[at])
+            short = self.smooth & (beta * slope <= _SHORT_SLOPE) & (far >= _SHORT_RARITY)
+            long = self.smooth & (beta * slope <= _LONG_SLOPE) & (far >= _LONG_RARITY)
+            left = ~short & ~pareto & (beta * index < 1)
+            for some, rule in ((left & long, self._by_long_rule), (left & ~long, self._slowly)):
+                if some.any():
+                    names, where = (*self.parameters, "start"), tuple(x[some] for x in at)
+                    part = {x: np.broadcast_to(fit[x], shape)[where] for x in names}
+                    own[some] = rule(part, far[some], beta)
+            ratio[at] = np.where(beta * index >= 1, np.inf, own)
+            yield ratio
 
     def _by_long_rule(self, fit: Fit, rarity: Array, beta: float) -> Array:
         return self.growth_means(fit, rarity, [beta], _LONG_RULE)[1][0]

@@ -41,8 +41,13 @@ class Tails:
     def value(self, rank: Array | int) -> Array:
         """Return X at a rank counted from 1. The threshold stands in at rank k + 1."""
         # A rank past the row's end lands in the next row, but is past k too.
-        found = self.top.take(self.cell * self.top.shape[1] + (rank - 1), mode="clip")
-        return np.where(rank > self.k, self.threshold, found)
+        found = self.top.take(self._before + rank, mode="clip")
+        np.copyto(found, self.threshold, where=rank > self.k)
+        return found
+
+    @cached_property
+    def _before(self) -> Array:
+        return self.cell * self.top.shape[1] - 1
 
     @property
     def used(self) -> Array:

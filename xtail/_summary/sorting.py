@@ -102,7 +102,7 @@ class Found:
         sizes = np.minimum(sizes, ordered.shape[1]).astype(np.int64)
         shape = (len(self.items), max(int(sizes.max(initial=0)), 1))
         kept, places = np.empty(shape, self.items.dtype), np.empty(shape, self.places.dtype)
-        marks = np.empty(self.longest + LANES, np.uint32)
+        marks = np.empty(self.longest + 2 * LANES, np.uint32)
         _first_of_largest(
             self.items, self.step, self.places, self.total, ordered, sizes, marks, kept, places
         )
@@ -175,7 +175,7 @@ def _first_of_largest(
     items: Array, step: int, places: Array, total: Array, ordered: Array, sizes: Array,
     marks: Array, kept: Array, kept_places: Array,
 ) -> None:  # fmt: skip
-    stride, width = items.shape[1], ordered.shape[1]
+    stride, width, halving = items.shape[1], ordered.shape[1], np.uint64(step - 1)
     wanted = np.uint64(2**64 - 1) if step == 1 else np.uint64(2**64 // 3)
     for cell in range(items.shape[0]):
         rank, length, found, held = width - sizes[cell], total[cell] * step, 0, 0
@@ -192,16 +192,17 @@ def _first_of_largest(
                 bits |= np.uint64(items[cell, start + i] >= least) << np.uint64(i)
             bits &= wanted
             at, found = found, found + bit_count(bits)
+            bits = list_bits(list_bits(bits, start, marks, at), start, marks, at + 4)
             while bits:
-                bits, at = list_bits(bits, start, marks, at), at + 4
+                bits, at = list_bits(bits, start, marks, at + 8), at + 4
+        if found > width - rank:
+            for i in range(found):
+                tied = items[cell, marks[i]] == least
+                marks[held], ties = marks[i], ties - tied
+                held += ties >= 0 or not tied
+            found = held
         for i in range(found):
-            value = items[cell, marks[i]]
-            if value == least:
-                ties -= 1
-                if ties < 0:
-                    continue
-            kept[cell, np.uint64(held)] = value
-            kept_places[cell, np.uint64(held)] = places[cell, marks[i] >> np.uint32(step - 1)]
-            held += 1
-        for column in range(held, kept.shape[1]):
+            mark = np.uint64(marks[i])
+            kept[cell, i], kept_places[cell, i] = items[cell, mark], places[cell, mark >> halving]
+        for column in range(found, kept.shape[1]):
             kept[cell, column], kept_places[cell, column] = -np.inf, 0

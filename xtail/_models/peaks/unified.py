@@ -150,8 +150,10 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
         return slope, list(growth_means(slope, rarity, np.minimum(fit["tau"], 1), betas, size))
 
     def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        heavy = fit["tau"] >= 1
-        return np.where(heavy, self._slope(fit, rarity), 0) if heavy.any() else np.zeros(())
+        return self.index_at(fit, rarity, self._slope(fit, rarity))
+
+    def index_at(self, fit: Fit, rarity: Array, slope: Array) -> Array:
+        return np.where(fit["tau"] >= 1, slope, 0)
 
     def sampling_law(self, fit: Fit) -> Law:
         start, logs = fit["start"], ("theta", "start")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xtail._common.arrays import Array
+from xtail._common.arrays import Array, not_zero
 from xtail._common.compiled import fusing_kernel
 from xtail._common.elementary import exp_less, log1p
 from xtail._common.quadrature import gauss_laguerre
@@ -17,18 +17,18 @@ def growth_means(
 ) -> Array:
     """Return the mean of exp(beta slope w K(1 + V/w; tau)) by beta, from a rule of `size` nodes."""
     (nodes, weights), rarity = gauss_laguerre(size), np.atleast_1d(rarity)
-    tau = np.where(np.abs(tau) < 1e-200, 1e-200, tau)
+    tau = not_zero(tau)
     factor = slope * rarity / tau
-    # Fits that an interval has shifted along leading axes share their rarities.
+    # Fits that an interval has shifted along leading axes share their rarities, and at one p all do.
     shape = factor.shape[-rarity.ndim :]
+    if rarity.size and (common := np.fmin.reduce(rarity, None)) == np.fmax.reduce(rarity, None):
+        rarity, shape = np.array([common]), (_FITS_AT_ONCE,)
     logs = log1p(nodes.reshape(-1, *[1] * rarity.ndim) / rarity)
     logs = np.broadcast_to(logs, (size, *shape)).reshape(size, -1).copy()
     means = np.zeros((len(betas), factor.size))
     if factor.size:
         tau, room = np.broadcast_to(tau, factor.shape).flatten(), np.empty((2, _FITS_AT_ONCE))
-        _add_nodes(
-            factor.flatten(), tau, logs, np.array(betas, float), weights.copy(), *room, means
-        )
+        _add_nodes(factor.ravel(), tau, logs, np.array(betas, float), weights.copy(), *room, means)
     return means.reshape(len(betas), *np.shape(slope))
 
 
@@ -39,8 +39,9 @@ def _add_nodes(
 ) -> None:  # fmt: skip
     shared = logs.shape[1]
     for outer in range(0, factor.size, shared):
-        for inner in range(0, shared, growth.size):
-            first, size = outer + inner, min(growth.size, shared - inner)
+        stop = min(shared, factor.size - outer)
+        for inner in range(0, stop, growth.size):
+            first, size = outer + inner, min(growth.size, stop - inner)
             own_factor, own_tau = factor[first:], tau[first:]
             for node in range(weights.size):
                 own_logs, weight = logs[node, inner:], weights[node]
