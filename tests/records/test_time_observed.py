@@ -56,8 +56,10 @@ def test_a_duration_at_a_slow_gauge():
     for data in (merged, merged.to_xarray()):
         assert_same(level(data, **options), expected)
     assert_same(level(pd.DataFrame({"a": merged, "b": on(HOURS)}), **options)[:1], expected)
-    with pytest.warns(xtail.TailWarning, match="step changes.*resample"):
-        level(on(HOURS[(HOURS.year > 2002) | (HOURS.hour == 0)]), **options)
+    kept = (HOURS.year > 2002) | (HOURS.hour == 0)
+    for data in (on(HOURS)[kept], on(HOURS).where(kept), on(HOURS).where(kept).to_xarray()):
+        with pytest.warns(xtail.TailWarning, match=r"step changes.*resample"):
+            level(data, **options)
 
 
 def test_summers_and_months_on_a_finer_axis():

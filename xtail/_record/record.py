@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from xtail._common.arrays import Array
 from xtail._time.coverage import Coverage
 from xtail._time.strata import Strata
@@ -65,13 +63,3 @@ class Record:
     without_time: str = ""
     # Lines for the warning.
     notes: Sequence[str] = ()
-
-
-def has_slower_series(values: Array) -> bool:
-    """Tell whether a series along the first axis has values, but never two in a row.
-
-    Only a thousand pairs of rows are looked at.
-    """
-    firsts = (np.arange(1024) * 0.6180339887498949 % 1 * (len(values) - 1)).astype(int)
-    early, late = (~np.isnan(values[np.minimum(firsts + i, len(values) - 1)]) for i in (0, 1))
-    return bool(((early.sum(axis=0) > 3) & ~(early & late).any(axis=0)).any())

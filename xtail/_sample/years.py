@@ -98,14 +98,15 @@ def _count_by_year(
         own, own_rows, total = values[cell[fit]], rows[location[fit]], counts[fit]
         for i in range(own.size):
             if own[i] > threshold[fit]:
-                total[np.uint64(year[np.uint64(own_rows[i])])] += 1
+                # Neighbours share a year, and would wait for each other at one counter.
+                total[np.uint64(year[np.uint64(own_rows[i])]), i & 3] += 1
 
 
 def yearly_counts(observed: Observed, draw: Draw) -> Array:
     """Count each tail's values by year. Which ties with the threshold are in it is arbitrary."""
     years, tails, rows = observed.setting.years, draw.tails, draw.dated.rows
     assert years is not None and rows is not None
-    counts = np.zeros((tails.k.size, years.numbers.size), np.int32)
+    counts = np.zeros((tails.k.size, years.numbers.size, 4), np.int32)
     if (last := rows.max(initial=0)) < rows.size:
         year = years(np.arange(last + 1))
     else:  # a long table, of which these are few rows
@@ -113,4 +114,4 @@ def yearly_counts(observed: Observed, draw: Draw) -> Array:
     values, rows = np.ascontiguousarray(draw.dated.values), np.ascontiguousarray(rows)
     cell, location, threshold = map(np.array, (tails.cell, draw.location, tails.threshold))
     _count_by_year(values, cell, rows, location, threshold, year, counts)
-    return counts
+    return (counts[..., 0] + counts[..., 1]) + (counts[..., 2] + counts[..., 3])

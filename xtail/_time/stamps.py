@@ -83,20 +83,3 @@ def _repeat_in_stretches(ticks: Array, unread: bool) -> bool:
     repeated = rows[1:] > 1
     steady = (rows[1:] == rows[:-1])[repeated].sum() > max(0.9 * repeated.sum(), 8)
     return bool(steady and rows.max() <= _MOST_COPIES and (unread or 0.1 < repeated.mean() < 0.9))
-
-
-def describe_windows(coverage: Coverage | None, duration: Any) -> list[str]:
-    """Return a line if a duration is asked of an axis on which many windows are broken."""
-    if duration is None or coverage is None:
-        return []
-    if not (coverage.regular | np.isnan(coverage.step_days)).all():
-        return [
-            "The time axis has many absent rows, and duration= leaves out every window that has "
-            "one. If they are dry days, that loses most storms whatever years= says: restore "
-            "them, as with .asfreq('D', fill_value=0). If they were not observed, say so with "
-            ".asfreq('D')."
-        ]
-    return [
-        "The step changes along the record, and duration= leaves out the time at any but the "
-        "finest. To use it all, resample to the coarsest step first."
-    ] * bool(coverage.uneven.any())

@@ -14,9 +14,10 @@ from xtail._record.grids.dimensions import dated_dims, is_dated, sample_dims
 from xtail._record.grids.forecasts import as_forecasts, lead_of
 from xtail._record.names import as_list
 from xtail._record.places import GridPlaces
-from xtail._record.record import Dense, Record, Unread, has_slower_series
+from xtail._record.record import Dense, Record, Unread
 from xtail._record.units import of_sums
 from xtail._record.validity import VALID_NAMES, Range, within
+from xtail._record.windows import describe_windows, has_slower_series
 from xtail._time.clock import Clock, read_clock
 from xtail._time.leads import without_unit
 from xtail._time.spacing import read_coverage
@@ -24,7 +25,6 @@ from xtail._time.stamps import (
     check_stamps,
     describe_duplicates,
     describe_non_time,
-    describe_windows,
 )
 from xtail._time.strata import read_strata, time_group
 from xtail._time.timeline import Timeline
@@ -53,9 +53,7 @@ def _at_own_step(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if not isinstance(data.variable._data, np.ndarray):
         return data
     values = np.moveaxis(data.values, data.get_axis_num(dim), 0)
-    # Of a large grid, a few locations tell.
-    some = values[(slice(None), *(slice(None, None, size // 8 + 1) for size in values.shape[1:]))]
-    return data.dropna(dim, how="all") if has_slower_series(some) else data
+    return data.dropna(dim, how="all") if has_slower_series(values) else data
 
 
 def _read_time(
@@ -169,7 +167,7 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
     read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows}, valid)
     in_file = data.chunks is None and not isinstance(data.variable._data, np.ndarray)
     array = Unread(tuple(data.sizes[dim] for dim in (*dims, *sizes)), read) if in_file else read()
-    notes += describe_windows(coverage, options.get("duration"))
+    notes += describe_windows(Dense(array, len(dims)), coverage, options.get("duration"))
     notes += _describe_invalid(data, array, valid)
     if clock and coverage and coverage.repeats.any():
         at_hand = partial(array.take, axis=len(dims) - 1) if isinstance(array, np.ndarray) else None

@@ -10,15 +10,16 @@ import pandas as pd
 
 from xtail._common.arrays import Array
 from xtail._record.places import TablePlaces
-from xtail._record.record import Dense, Ragged, Record, has_slower_series
+from xtail._record.record import Dense, Ragged, Record
 from xtail._record.tables.columns import read_matrix, read_numbers
 from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.grouping import Groups, group_rows
 from xtail._record.tables.roles import Roles, assign_roles
 from xtail._record.units import of_sums
+from xtail._record.windows import describe_windows, has_slower_series
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
-from xtail._time.stamps import check_stamps, describe_duplicates, describe_windows
+from xtail._time.stamps import check_stamps, describe_duplicates
 from xtail._time.strata import read_strata
 from xtail._time.timeline import Timeline
 
@@ -56,7 +57,7 @@ def read_table(
         notes=[
             *roles.notes,
             *_duplicates(record),
-            *describe_windows(record.coverage, options.get("duration")),
+            *describe_windows(record.data, record.coverage, options.get("duration")),
         ],
     ), places
 
