@@ -84,7 +84,7 @@ def true_level(period: float) -> xr.DataArray:
 
 def show_rain() -> None:
     print("South-west England: 48 years of daily rain, in mm, with 95% intervals")
-    print("ctm is the mean of the events beyond each level")
+    print("ctm is the mean of the days beyond each level")
     levels = english_rain().tail.ctm("auto", return_period=[10, 50, 100])
     print(levels[[*LEVEL, "ctm"]].round(1).to_string())
 
