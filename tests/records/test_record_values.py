@@ -143,10 +143,8 @@ def _sound_data():
 
 
 @pytest.mark.parametrize("kind", _sound_data())
-@pytest.mark.doubts("contradicted")
 def test_data_that_is_no_fill(kind):
-    expected = "contradicted" if kind == "a storm far above the rest" else "ok"
-    assert pd.Series(_sound_data()[kind]).tail.fit(**QUICK).status.item() == expected
+    assert pd.Series(_sound_data()[kind]).tail.fit(**QUICK).status.item() == "ok"
 
 
 def test_a_fill_among_huge_values():
