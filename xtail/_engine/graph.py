@@ -6,6 +6,8 @@ that share a chunk share the task that reads it. Where they are few, the leaves 
 threads share those of one round. A column holds two summaries at most, however long the record is.
 """
 
+import ctypes
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -85,6 +87,12 @@ def _advance(
 
 def _nothing(*after: Any) -> None:
     """Mark that some tasks are done, without holding on to what they made."""
+
+
+def _tidy(*after: Any) -> None:
+    """Hand freed memory back. glibc keeps it by thread, and as much again as a band's summaries."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
 
 
 def _finish(column: Tile, plan: Shared, state: State, maps: Sequence[Array]) -> Array:
@@ -180,5 +188,5 @@ class Graph:
             done = [
                 self.add("done", (turn, i, *band), _nothing, x) for i, x in enumerate(steps[turn])
             ]
-            gates.append(self.add("gate", (turn, *band), _nothing, gates[-1], *done))
+            gates.append(self.add("gate", (turn, *band), _tidy, gates[-1], *done))
         self.gate = gates[-1]

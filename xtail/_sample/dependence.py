@@ -56,9 +56,15 @@ def gaps_between(values: Array, times: Lookup, threshold: Array) -> tuple[Array,
 def is_clustered(observed: Observed) -> Array:
     """Tell where the largest values come in runs, far more often than by chance."""
     summary, top = observed.summary, observed.summary.tops.get(STORMS)
-    if top is None or top.rows is None or observed.seconds is None:
+    if top is None or top.rows is None:
         return np.zeros(observed.cells, bool)
-    depth, values, seconds = storm_depth(summary.n), top.values, observed.dates_of(top)
+    depth, values = storm_depth(summary.n), top.values
+    if observed.seconds is None:
+        seconds = Lookup.of(lambda x: x.astype(float), np.maximum(top.rows, 0))
+        spacing = np.ones(observed.cells)
+    else:
+        seconds = observed.dates_of(top)
+        spacing = observed.seconds / summary.n * observed.steps.spacing / observed.steps.mean
     if (depth == values.shape[1]).all():
         level = values.min(axis=1)
     else:
@@ -69,11 +75,12 @@ def is_clustered(observed: Observed) -> Array:
         order = np.argsort(seconds.table[seconds.places], axis=1)
         values, index = (np.take_along_axis(x, order, 1) for x in (values, seconds.places))
         gaps, _ = gaps_between(values, Lookup(seconds.table, index), level)
-    spacing = observed.seconds / summary.n * observed.steps.spacing / observed.steps.mean
     close = np.maximum(0.02 * summary.n / count, 3) * spacing
     later = ((gaps >= 0) & (gaps <= close[:, None] + _SLACK)).sum(axis=1)
     by_chance = (count - 1) * -np.expm1(-close / spacing * count / summary.n)
     starting = (count - 1 - later) / (count - 1 - by_chance)
+    # One unbroken run among undated values is a sample that was sorted.
+    starting = np.where((observed.seconds is None) & (starting == 0), 1, starting)
     return (starting < _CLUSTERED) & (later > by_chance + 4 * np.sqrt(by_chance) + 2)
 
 
@@ -122,9 +129,9 @@ def _auto_run_length(observed: Observed, top: Top, seconds: Lookup, threshold: A
     index, _, count = intervals_estimate(observed, top, threshold)
     gaps = gaps_between(top.values, seconds, threshold)[0]
     step = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
-    sparse = np.where(
-        observed.steps.spacing > _SPARSE * observed.steps.mean, observed.steps.spacing, 1
-    )
+    # Only a tail that is plainly clustered needs the longer runs; a list of lone events does not.
+    thinned = (observed.steps.spacing > _SPARSE * observed.steps.mean) & (index < 0.35)
+    sparse = np.where(thinned, observed.steps.spacing, 1)
     # The spacing counts steps of the axis.
     step = np.where(sparse > 1, observed.setting.step, step)
     longest = (

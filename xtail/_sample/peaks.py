@@ -122,7 +122,9 @@ class Peaks(SampleKind):
         keeps: dict[Hashable, Keep] = {
             window: Keep(depth.astype(np.int64), floor, window, rows, ranks)
         }
-        if timed and not (dated or window or request.by_runs or setting.repeats or setting.annual):
+        # Values without dates are a series in their own order, if they come daily or faster.
+        series = timed or bool(request.per_year and min(request.per_year.values, default=0) >= 300)
+        if series and not (dated or window or request.by_runs or setting.repeats or setting.annual):
             keeps[STORMS] = Keep(storm_depth(bounds.n), dated=True, to_the_bottom=False)
         return Need(keeps, by_month, by_year=request.trend is not None)
 
