@@ -52,8 +52,8 @@ CASES = {
     ),
     "many_zeros": ((FLOW - 0.65).clip(0), {"side": "lower"}, *AUTO),
     "tied_top": (
-        daily(np.r_[np.linspace(19.6, 23.5, 22), 24.2, 24.2]),
-        {"per_year": 2, "decluster": False},
+        pd.Series(np.r_[np.linspace(19.6, 23.5, 22), 24.2, 24.2]),
+        {"per_year": 2},
         *AUTO,
     ),
     "bad_covariate": (

@@ -105,7 +105,7 @@ def _variables(
             )
         elif (stored := fits.variables.get(name)) is not None:
             attrs = {key: x for key, x in stored.attrs.items() if key != "grid_mapping"}
-            variables[name] = xr.Variable(stored.dims, stored.data, attrs).copy()
+            variables[name] = in_own_layer(xr.Variable(stored.dims, stored.data, attrs).copy())
     judges_the_fit = revise is not None and not any(map(moving, plan.estimators))
     before = variables["status"]
     variables["status"] = _doubted(
