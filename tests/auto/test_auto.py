@@ -225,3 +225,24 @@ def test_irregular_readings_of_weather_are_no_losses(shared):
 def test_a_handful_of_events_is_doubted(rain):
     with pytest.warns(xtail.TailWarning, match="short_record: .*ten events"):
         rain.nlargest(8).sort_index().tail.return_level(100, "auto", years=40)
+
+
+def test_one_flood_a_year_is_not_mixed_with_the_ripples():
+    rng = np.random.default_rng(0)
+    melt = (
+        np.exp(-(((DAYS.day_of_year - 150) / 20) ** 2)) * rng.gumbel(300, 60, 41)[DAYS.year - 1981]
+    )
+    flow = pd.Series(melt + np.repeat(rng.exponential(3, DAYS.size // 10), 10), DAYS)
+    found = flow.tail.return_level(100, "auto", duration="8D").iloc[0]
+    assert found.k <= 45 and found.return_level == pytest.approx(300 + 60 * np.log(100), rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::xtail.TailWarning")
+def test_common_low_flows_are_those_of_the_duration_curve(shared):
+    flow = xr.load_dataset(shared / "networks/mopex_q.nc").q.astype(float)
+    found = flow.tail.ctm("auto", p=[0.05, 0.003, 1e-3, 1e-4], side="lower")
+    levels = found.extreme_quantile
+    np.testing.assert_allclose(levels[:2], flow.quantile([0.05, 0.003], "time"), atol=1e-9)
+    assert (levels.diff("p") <= 0).all() and (found.ctm <= levels + 1e-9).all()
+    by_season = flow.tail.return_level(10, "auto", side="lower", by="time.season")
+    assert (by_season.status > 0).mean() <= 0.1

@@ -145,3 +145,12 @@ def test_predictive_levels_are_passed_at_the_stated_rate(model):
     found = maxima(0.05, 30, 1000).tail.return_level(100, model, per_year=1, predictive=True)
     rate = 100 * np.nanmean(stats.genextreme.sf(found.return_level, -0.05, 100, 10))
     assert 0.8 < rate < 1.25
+
+
+def test_a_doubted_duration_moves_no_sound_one(rain):
+    fit = rain.to_xarray().tail.return_level(100, "auto", duration=["1D", "2D", "4D"])
+    wild = fit.assign(
+        gamma=fit.gamma + np.array([0, 0, 1]), status=fit.status + np.int8([0, 0, 26])
+    )
+    found = xtail.predict(wild, return_period=100).return_level
+    np.testing.assert_allclose(found, fit.return_level[[0, 1, 1]], 1e-9)

@@ -15,6 +15,7 @@ from xtail._common.arrays import Array
 from xtail._common.status import Status, flag, gravest
 from xtail._models.base import Estimator, estimators
 from xtail._models.trend import moving, trend_extras
+from xtail._request.request import Request
 from xtail._sample.body import Body
 from xtail._sample.covariates import each
 from xtail._sample.kind import Fit
@@ -108,11 +109,17 @@ def _levels_and_moments(
         if request.predictive:
             beyond = asked.curve.rarity(asked.fit, request.sign * found[name], asked.least)
         found |= asked.moments(prefix, beyond)
+        if (ended := np.isinf(beyond)).any():
+            # A predictive level may lie past the end of the estimate's own tail.
+            powers = found[name][:, None] ** request.beta.column()
+            found[f"{prefix}ctm"] = np.where(ended[:, None], powers, found[f"{prefix}ctm"])
     error = (
         asked.estimator.sample.rarity_error(asked.fit, rarity) if name != "return_level" else None
     )
     if error is not None and asked.intervals and error.any():
         found |= _widened(asked, found, name, prefix, rarity, error)
+    if asked.body is not None and asked.body.values is not None and name != "return_level":
+        found |= _beyond(found, name, f"{prefix}ctm", asked.body.threshold, request)
     if asked.body is not None and np.isnan(rarity).any():
         found |= short_levels(asked, asked.body, found, name, prefix, wanted)
     return found
@@ -138,3 +145,16 @@ def _widened(
             )
             wider[key + end] = np.where(kept, found[key + end], bound)
     return wider
+
+
+def _beyond(found: Found, name: str, moment: str, least: Array, request: Request) -> Found:
+    """Keep a fitted quantile, and its moments, beyond the values that answer for commoner ones."""
+    sign, outer = request.sign, "_upper" if request.sign > 0 else "_lower"
+    short, kept = (sign * found[name] < least)[:, None], {}
+    for key in found.keys() & {name, name + outer}:
+        kept[key] = sign * np.maximum(sign * found[key], least) + 0.0
+    for key in found.keys() & {moment, moment + outer} if request.beta else ():
+        assert request.beta is not None
+        edge = kept[name][:, None] ** request.beta.column()
+        kept[key] = np.where(short & (sign * found[key] < sign * edge), edge, found[key])
+    return kept

@@ -16,10 +16,11 @@ def probabilities(asked: Asked, level: Array) -> Found:
     request, fit, sample = asked.request, asked.fit, asked.estimator.sample
     sign, lift = request.sign, asked.curve.lifted(fit, np.zeros(()))
     level = np.broadcast_to(level, (len(level), fit["k"].size))
-    wanted = np.where(sign * level >= fit.get("threshold", -np.inf), sign * level, np.nan)
+    level = sign * level
     if "zero_share" in fit:
         # To reach zero is to run dry, which a level cannot pass.
-        wanted = np.where((wanted == 0) & (fit["zero_share"] > 0) & (sign < 0), -1e-300, wanted)
+        level = np.where((level == 0) & (fit["zero_share"] > 0) & (sign < 0), -1e-300, level)
+    wanted = np.where(level >= fit.get("threshold", -np.inf), level, np.nan)
 
     def band(rarity: Array, side: int) -> Array:
         target = asked.level(rarity)
@@ -43,7 +44,7 @@ def probabilities(asked: Asked, level: Array) -> Found:
             wider = np.exp(way * np.hypot(np.log(chances[end] / chances[""]), reach))
             chances[end] = np.where(chances[""] > 0, chances[""] * wider, chances[end])
     if asked.body is not None and asked.body.values is not None:
-        chances, rarity = short_chances(asked, asked.body, sign * level, chances, rarity)
+        chances, rarity = short_chances(asked, asked.body, level, chances, rarity)
     found = {f"probability{end}": np.minimum(p, 1) for end, p in chances.items()}
     if "years" in fit:
         opposite = {"": "", "_lower": "_upper", "_upper": "_lower"}

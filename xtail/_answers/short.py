@@ -21,11 +21,11 @@ def short_levels(
     fit, estimator = asked.fit, asked.curve.estimator
     request, lifted = estimator.request, asked.curve.lifted(fit, rarity)
     if name == "return_level":
-        ranked, above = body.events, fit["k"]
+        ranked, above, top = body.events, fit["k"], fit.get("threshold", body.threshold)
         rank = estimator.sample.population(fit) * np.exp(-lifted)
         place = rank - 0.5
     elif body.values is not None and request.p is not None:
-        ranked, above = body.values, body.above
+        ranked, above, top = body.values, body.above, body.threshold
         rank = fit["n"] * request.p.column() * np.exp(rarity - lifted)
         place = rank * (1 - 1 / fit["n"])
     else:
@@ -35,13 +35,13 @@ def short_levels(
         & (lifted < estimator.sample.least_rarity(fit))
         & (rank <= ranked.depth + 1e-9)
     )
-    level = np.minimum(ranked.at(place), body.threshold)
+    level = np.minimum(ranked.at(place), top)
     variance = np.maximum(rank * (1 - rank / fit["n"]), 1)
     if name != "return_level":
         variance = variance * body.inflation(level)
     reach = request.sign * normal_reach(request.confidence) * np.sqrt(variance)
     levels = {"": level, "_lower": ranked.at(place + reach), "_upper": ranked.at(place - reach)}
-    levels = {end: request.sign * x for end, x in levels.items() if name + end in found}
+    levels = {end: request.sign * x + 0.0 for end, x in levels.items() if name + end in found}
     if "_lower" in levels:
         levels |= {
             "_lower": np.minimum(levels["_lower"], levels[""]),
@@ -50,10 +50,10 @@ def short_levels(
     filled = {name + end: np.where(short, x, found[name + end]) for end, x in levels.items()}
     if request.beta is None or "threshold" not in fit:
         return filled
-    betas, above = [*request.beta.values, 1, 2], np.minimum(above, rank)
+    betas, has_tail, above = [*request.beta.values, 1, 2], above > 0, np.minimum(above, rank)
 
     def power(beta: float, values: Array) -> Array:
-        return (request.sign * np.minimum(values, body.threshold[:, None])) ** beta
+        return (request.sign * np.minimum(values, np.where(has_tail, top, np.inf)[:, None])) ** beta
 
     moments = []
     for beta, tail in zip(betas, asked.moments_of_the_tail(betas), strict=True):
@@ -86,7 +86,8 @@ def short_chances(
 ) -> tuple[Fit, Fit]:
     """Fill in the probabilities and rarities of the levels short of the threshold."""
     short, fit = level < body.threshold, asked.fit
-    if body.values is None or not short.any():
+    common = level < fit["threshold"]
+    if body.values is None or not (short | common).any():
         return chances, rarities
     z, lift = (
         normal_reach(asked.curve.estimator.request.confidence),
@@ -99,7 +100,7 @@ def short_chances(
     return (
         {end: np.where(short, values / fit["n"] * factors[end], x) for end, x in chances.items()},
         {
-            end: np.where(short, np.log(fit["n"] / events / factors[end]), x)
+            end: np.where(common, np.log(fit["n"] / events / factors[end]), x)
             for end, x in rarities.items()
         },
     )

@@ -50,15 +50,22 @@ def _ordered(levels: Array, lowest: Array, seconds: Array, request: Request, out
 
 
 def _revised(
-    end: str, seconds: Array, request: Request, levels: Array, estimates: Array, lowest: Array
-) -> Array:
+    end: str, seconds: Array, request: Request, levels: Array, estimates: Array, lowest: Array,
+    status: Array,
+) -> Array:  # fmt: skip
     """Order a level or one of its bounds. Of two outer bounds, the tighter holds for both."""
-    sign = request.sign
+    sign, sound = request.sign, status == 0
+    order = partial(_ordered, lowest=lowest, seconds=seconds, request=request)
+
+    def ordered(values: Array, outer: bool) -> Array:
+        """A doubted fit gives way to the sound ones, and never moves them."""
+        trusted = order(np.where(sound, values, np.nan), outer=outer)
+        held = order(np.where(sound, trusted, values), outer=not outer)
+        return order(np.where(sound, trusted, held), outer=outer)
+
     outer = end == ("_upper" if sign > 0 else "_lower")
-    found = _ordered(sign * levels, lowest, seconds, request, outer)
-    if outer:
-        found = np.maximum(found, _ordered(sign * estimates, lowest, seconds, request, False))
-    return sign * found
+    found, middle = ordered(sign * levels, outer), ordered(sign * estimates, False)
+    return sign * (np.maximum if outer else np.minimum)(found, middle)
 
 
 def uncrossed(result: Any) -> Any:
@@ -84,7 +91,8 @@ def uncrossed(result: Any) -> Any:
                 levels.variable,
                 result[prefix + name].variable,
                 result[f"{prefix}opposite_extreme"].variable,
-                input_core_dims=[["duration"]] * 3,
+                result[f"{prefix}status"].variable,
+                input_core_dims=[["duration"]] * 4,
                 output_core_dims=[["duration"]],
                 dask="parallelized",
                 output_dtypes=[float],
@@ -95,7 +103,7 @@ def uncrossed(result: Any) -> Any:
             revised[prefix + name + end] = levels.variable.copy(
                 data=found.transpose(*levels.dims).data
             )
-    for name in (f"{prefix}opposite_extreme" for prefix in call.sources):
+    for name in (x + y for x in call.sources for y in ("opposite_extreme", "status")):
         revised |= {name: in_own_layer(result[name].variable)} if name in result else {}
     return result.assign(revised)
 
@@ -112,12 +120,15 @@ def _in_table(result: pd.DataFrame, request: Request, own: list[str]) -> pd.Data
 
     def matrix(name: str) -> Array:
         found = np.full((row.max() + 1, len(durations)), np.nan)
-        found[row, column] = result[name]
+        found[row, column] = result[name] != "ok" if name == "status" else result[name]
         return found
 
     seconds, lowest = np.asarray(durations) / np.timedelta64(1, "s"), matrix("opposite_extreme")
+    status = matrix("status")
     for name, end in itertools.product(_LEVELS, _ENDS):
         if name + end in result:
-            found = _revised(end, seconds, request, matrix(name + end), matrix(name), lowest)
+            found = _revised(
+                end, seconds, request, matrix(name + end), matrix(name), lowest, status
+            )
             result[name + end] = np.where(chosen, found[row, column], result[name + end])
     return result

@@ -19,8 +19,6 @@ from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
 
 _SPREAD = 0.08
-# Little weather rises more steeply than this, so the prior says ever less of what does.
-_STEEPEST = 0.6
 # How much of the shape that the whole record suggests goes into the prior's centre.
 _TRUST = 0.5
 # Pooling moves the scale by at most this many of its standard errors.
@@ -73,9 +71,8 @@ class OnEvents(WithPrior, ParetoTail):
             centre += _HEAT * held["_temperature"]
         centre = np.where(positive, _LOGARITHMS * (1 + (held["event_window"] >= 90)), centre)
         weather = held["_weather"]
-        spread = np.minimum(_SPREAD + np.fmax(steepness - _STEEPEST, 0), WIDE)
         fit = from_moments(mode, np.array(moments))
-        fit |= self.prior(centre * weather, np.where(weather, spread, WIDE))
+        fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))
         fit |= leaning(fit, self.model.shape is not None)
         sigma = (
             best_sigma(excess, k, fit["gamma"])

@@ -1,16 +1,16 @@
 """The sample of model="auto": events that it finds itself, about three a year."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.compiled import kernel
 from xtail._common.status import Status, flag, gravest
 from xtail._request.request import Request
 from xtail._sample.auto.clusters import cluster_sizes, dispersion
+from xtail._sample.auto.depth import between_ties, unmixed
 from xtail._sample.body import Body, Ranked
 from xtail._sample.kind import Draw, Fit, mean_period
 from xtail._sample.observed import Bounds, Observed, Setting, along
@@ -28,6 +28,8 @@ _SEEN = 1.5
 _SKEWED = 40
 # Or if it stays positive although its threshold is within so many mean excesses of zero.
 _NEAR_ZERO = 15
+# Droughts differ too much in length to tell the chance of a value. From this rank on, its order does.
+_ORDERED = 20
 # Marks irregular readings whose rare events hold so many values that they are weather, not losses.
 _STORMY, _LASTING = "stormy", 1.5
 
@@ -64,8 +66,10 @@ class Events(Peaks):
             by_years = np.maximum(
                 self.per_year * np.fmin(years, np.sqrt(_LONG_RECORD * years)), self.fewest
             )
+            # However short a season is against the window, each has its event.
+            most = np.fmax(wet / 3, np.fmin(2 / 3 * years, bounds.n / 3))
             usual = np.where(setting.maps.get(_STORMY, False), np.fmin(usual, by_years), usual)
-            usual = np.where(setting.regular, np.fmin(by_years, wet / 3), usual)
+            usual = np.where(setting.regular, np.fmin(by_years, most), usual)
         return np.fmax(usual, self.least_k)
 
     def _depth(self, request: Request, setting: Setting, bounds: Bounds) -> Array:
@@ -100,7 +104,9 @@ class Events(Peaks):
         summary = observed.summary
         bounds = Bounds(summary.n, summary.positive, summary.extremes[:, 1] == 0)
         usual = self._usual(request, observed.setting, bounds, observed.seconds, observed.years)
-        return _between_ties(top, usual, _seen(usual), -summary.extremes[:, 1])
+        lowest = -summary.extremes[:, 1]
+        aim = np.where(observed.setting.regular, unmixed(top, usual, lowest), usual)
+        return between_ties(top, aim, _seen(usual), lowest)
 
     def _tails(
         self, observed: Observed, request: Request, top: Array, leading: Callable[[Tails], Array]
@@ -193,7 +199,7 @@ class Events(Peaks):
             size, more = self.log_cluster_size(fit, rarity)
             slope = 1 + more * (rarity > self.least_rarity(fit))
             rarity = rarity - (rarity - size + np.log(p)) / slope
-        return rarity
+        return np.where(_by_order(fit) & (fit["n"] * p >= _ORDERED), 0, rarity)
 
     def rarity_error(self, fit: Fit, rarity: Array) -> Array:
         # That of the cluster size. Its limit is extrapolated from a quarter of the events among a
@@ -223,15 +229,23 @@ class Events(Peaks):
             if floor is not None:
                 depth = np.maximum(depth, (top > floor[:, None]).sum(axis=1))
             ranked.append(Ranked(top, location, np.broadcast_to(depth, n.shape)[location], lowest))
-        above = tails.k * tails.held["cluster_size"]
-        events = ranked[1]
-        # Once the droughts are used up, the next one is not the highest flow on record.
-        listed = np.where(
-            tails.held["event_window"] >= 90, (tails.top > -np.inf).sum(axis=1)[location], np.inf
+        size, droughts = tails.held["cluster_size"], _by_order(tails.held)
+        # Once the droughts are used up, the mildest stands for the rest.
+        mildest = np.where(tails.top > -np.inf, tails.top, np.inf).min(axis=1)[location]
+        return Body(
+            ranked[0],
+            ranked[1]._replace(lowest=np.where(droughts, mildest, lowest)),
+            np.where(
+                droughts, values[location, min(_ORDERED, values.shape[1]) - 1], tails.threshold
+            ),
+            np.where(droughts, 0, tails.k * size),
+            size,
+            partial(dispersion, observed),
         )
-        events = events._replace(depth=np.minimum(events.depth, listed).astype(np.int64))
-        size = tails.held["cluster_size"]
-        return Body(ranked[0], events, tails.threshold, above, size, partial(dispersion, observed))
+
+
+def _by_order(fit: Mapping[str, Array]) -> Array:
+    return fit["event_window"] >= 90
 
 
 def _seen(usual: Array) -> Array:
@@ -276,43 +290,6 @@ def _floor(request: Request, setting: Setting) -> Array | None:
     levels = [np.array([min(request.sign * x for x in request.layer)])] if request.layer else []
     if request.level:
         levels.append((request.sign * along(request.level, setting.maps, "level")).min(axis=0))
+    # To reach zero is to run dry.
+    levels = [np.where(x == 0, -1e-300, x) for x in levels] if request.sign < 0 else levels
     return reduce(np.fmin, levels) if levels else None
-
-
-@kernel
-def _is_slight(values: Array, k: int) -> bool:
-    """Tell whether the gap after rank k parts one reading that was converted in two ways."""
-    above, below = k - 1, k
-    while above and values[above] == values[k - 1]:
-        above -= 1
-    while below < values.size - 1 and values[below] == values[k]:
-        below += 1
-    beside = min(values[above] - values[k - 1], values[k] - values[below])
-    return below - above > 5 and 4 * (values[k - 1] - values[k]) < beside
-
-
-@kernel
-def _between_ties(top: Array, usual: Array, depth: Array, lowest: Array) -> Array:
-    """Return the k nearest the usual one that parts no tie, among the values above the lowest."""
-    chosen = np.zeros(usual.size, np.int64)
-    for cell in range(usual.size):
-        values, size = top[cell], min(depth[cell], top.shape[1])
-        while size and not values[size - 1] > lowest[cell]:
-            size -= 1
-        aim, best = max(min(int(usual[cell]), int(0.75 * size)), 1), np.inf
-        # Where the list is short because nothing is left, its end parts no tie either.
-        last = size - (size >= depth[cell])
-        for way in (-1, 1):
-            k = min(aim, last) if way < 0 else aim + 1
-            while 1 <= k <= last:
-                distance = k / aim if k > aim else aim / k
-                if distance >= best:
-                    break
-                if k == size or values[k - 1] - values[k] > 1e-9 * abs(values[k]):
-                    distance *= 2 if k < size and _is_slight(values[:size], k) else 1
-                    if distance < best:
-                        best, chosen[cell] = distance, k
-                k += way
-        if not chosen[cell]:
-            chosen[cell] = max(size - 1, 0)
-    return chosen
