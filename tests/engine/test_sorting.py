@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from xtail._summary.sorting import Found
+from xtail._summary.tops import Top, assemble
 
 
 @pytest.fixture(autouse=True)
@@ -49,3 +50,14 @@ def test_two_sorted_lists_merge(rising, falling):
     early[early < -1], late[late < 0] = -np.inf, -np.inf
     both = np.hstack([early, late[:, ::-1]])
     np.testing.assert_array_equal(Found.of(both).largest(bitonic=True), np.sort(both))
+
+
+def test_a_second_sweep_of_one_list_leaves_another_alone():
+    """Both lists come from one sort, but only the undated one is filled up with dry days."""
+    ordered = np.tile(np.arange(4.0), (3, 1))
+    plain = Top(ordered, ascending=True)
+    dated = Top(ordered.copy(), np.zeros((3, 4), int), ordered=ordered)
+    again = Top(np.full((1, 1), 9.0), np.ones((1, 1), int))
+    found = assemble([(np.arange(3), dated), (np.array([1]), again)], 3)
+    np.testing.assert_array_equal(found.descending()[1], [9, -np.inf, -np.inf, -np.inf])
+    np.testing.assert_array_equal(plain.descending()[1], [3, 2, 1, 0])

@@ -69,7 +69,7 @@ class Across:
         return maxima.T
 
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        room = LANES * (min(self.cells, sweeps.STRIP) + LANES)
+        room = LANES * (min(self.cells, sweeps.STRIP) + 2 * LANES)
         sweeps.sweep_across(
             self.flat, self.stride, self.length, _signs(sign), cut, first, *into.flat,
             *counts, *np.empty((2, room), np.uint32), np.empty(room, np.uint64),
@@ -134,7 +134,7 @@ class Along:
         return maxima
 
     def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        marks, lanes = np.empty(sweeps.STRIP + LANES, np.uint32), np.zeros(3 * LANES, np.int32)
+        marks, lanes = np.empty(sweeps.STRIP + 2 * LANES, np.uint32), np.zeros(3 * LANES, np.int32)
         sweeps.sweep_along(
             self.flat, self.starts, self.lengths, _signs(sign), cut, first, *into.flat,
             *counts, marks, lanes, np.empty(2 * LANES, sign.dtype),

@@ -111,6 +111,7 @@ def sweep_across(
     cells, factor = cut.size, signs[LANES]
     width, strips = values.size // cells // 2, (cells + STRIP - 1) // STRIP
     strip = (cells + strips * LANES - 1) // (strips * LANES) * LANES
+    dense = False
     for left in range(0, cells, strip):
         for time in range(0, length, LANES):
             top, rows, found = time * stride, min(LANES, length - time), 0
@@ -130,9 +131,12 @@ def sweep_across(
                 store(positive, cell, above)
                 at, found = found, found + bit_count(bits)
                 bits = list_bits(bits, 64 * cell, marks, at)
+                if dense:
+                    bits = list_bits(bits, 64 * cell, marks, at := at + 4)
                 while bits:
-                    at += 4
-                    bits = list_bits(bits, 64 * cell, marks, at)
+                    bits = list_bits(bits, 64 * cell, marks, at := at + 4)
+            # Where most squares have over four, listing eight at once spares a wrong guess.
+            dense = 2 * found > strip
             # Three short loops without a branch: in one, each load would wait for the stores.
             for i in range(found):
                 mark = marks[i]
@@ -161,6 +165,7 @@ def sweep_along(
     `counts` has three vectors of zeros and `ends` room for two, in which the lanes are joined.
     """
     sign, factor, width = load(signs, LANES), signs[LANES], values.size // cut.size // 2
+    dense = False
     for cell in range(cut.size):
         begin, length, floor, total = starts[cell], lengths[cell], splat(cut[cell]), count[cell]
         low, high, seen = splat(lowest[cell]), splat(highest[cell]), load(counts, 2 * LANES)
@@ -178,9 +183,10 @@ def sweep_along(
                     bits |= bits_above(value, floor, LANES * step)
                 at, found = found, found + bit_count(bits)
                 bits = list_bits(bits, start, marks, at)
+                if dense:
+                    bits = list_bits(bits, start, marks, at := at + 4)
                 while bits:
-                    at += 4
-                    bits = list_bits(bits, start, marks, at)
+                    bits = list_bits(bits, start, marks, at := at + 4)
             for time in range(stop, min(outer + STRIP, length)):
                 last = flat[np.uint64(begin + time)] * factor
                 low, high = smaller(splat(last), low), larger(splat(last), high)
@@ -193,6 +199,7 @@ def sweep_along(
                 values[pair] = flat[np.uint64(begin + marks[i])] * factor
                 places[pair + np.uint64(1)] = first + marks[i]
             total += found
+            dense = 16 * found > stop - outer
         count[cell] = total
         store(counts, 0, seen)
         store(counts, LANES, above)

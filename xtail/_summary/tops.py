@@ -153,6 +153,8 @@ def assemble(parts: Sequence[tuple[Array, Top]], cells: int) -> Top:
         whole = Top(values, rows, ascending=whole.ascending)
     else:
         parts = parts[1:]
+        if parts and whole.ordered is not None:  # another list may hold the same array
+            whole = replace(whole, ordered=whole.ordered.copy())
     for own, top in parts:
         size = top.values.shape[1]
         columns = slice(width - size, None) if whole.ascending else slice(size)
