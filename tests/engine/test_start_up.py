@@ -33,9 +33,10 @@ import sys, pandas, xarray
 before = set(sys.modules)
 import xtail
 new = {name.partition(".")[0] for name in set(sys.modules) - before}
-print(new & {"numba", "scipy", "dask", "matplotlib"})
+print(new & {"numba", "scipy", "dask", "matplotlib"}, "xtail._summary" in sys.modules)
+print(all(name in dir(xtail) and hasattr(xtail, name) for name in xtail.__all__))
 """
-    assert output(start(code)) == "set()"
+    assert output(start(code)).split() == ["set()", "False", "True"]
 
 
 def test_processes_that_start_together_share_a_cache(tmp_path):

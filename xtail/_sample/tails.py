@@ -41,7 +41,7 @@ class Tails:
     def value(self, rank: Array | int) -> Array:
         """Return X at a rank counted from 1. The threshold stands in at rank k + 1."""
         # A rank past the row's end lands in the next row, but is past k too.
-        found = self.top.take(self._before + rank, mode="clip")
+        found = self.top.take(np.asarray(self._before + rank), mode="clip")
         np.copyto(found, self.threshold, where=rank > self.k)
         return found
 

@@ -11,6 +11,8 @@ from xtail._common.arrays import Array, of_cells
 from xtail._common.compiled import kernel
 from xtail._summary.sorting import Found
 
+_WORTH_COMPILING = 2**17
+
 
 @dataclass(frozen=True)
 class Keep:
@@ -86,6 +88,8 @@ class Top:
         """Return the values in float64, largest first."""
         ordered = self.values if self.ascending else self.ordered
         ordered = Found.of(self.values).largest() if ordered is None else ordered
+        if ordered.size < _WORTH_COMPILING:
+            return ordered[:, ::-1].astype(np.float64, order="C")
         reversed_ = np.empty(ordered.shape)
         _reverse(ordered.copy() if not ordered.flags.c_contiguous else ordered, reversed_)
         return reversed_
