@@ -128,9 +128,10 @@ def test_what_is_known_of_the_quantity_moves_the_prior(grid):
 
 
 def test_annual_maxima_get_a_gev(rain):
-    found = rain.resample("YS").max().tail.return_level([1, 100], "auto")
+    found = rain.resample("YS").max().tail.ctm("auto", return_period=[1, 100])
     assert found.attrs["period"] == "annual" and (found.k == 40).all()
     assert "mu" in found and "threshold" not in found and found.return_level.notna().all()
+    assert found.ctm[1] == pytest.approx(rain.resample("YS").max().mean(), 0.02)
 
 
 def test_a_river_that_runs_dry():

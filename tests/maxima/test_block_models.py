@@ -98,6 +98,9 @@ def test_auto_never_crosses_between_durations(shared, aggregate):
     options = {"duration": ["1D", "5D", "2D", "3D"], "aggregate": aggregate}
     with pytest.warns(xtail.TailWarning):
         found = rain.tail.return_level([2, 100], "auto", **options).sortby("duration")
+        alone = rain.tail.return_level([2, 100], "auto", duration="1D")
+    first = found.return_level.isel(duration=0).where(alone.status == 0)
+    np.testing.assert_allclose(first, alone.return_level.where(alone.status == 0), 1e-12)
     way = 1 if aggregate == "sum" else -1
     for result in (found, xtail.predict(found, return_period=500)):
         for name in ("return_level", "return_level_lower", "return_level_upper"):

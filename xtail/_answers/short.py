@@ -48,7 +48,7 @@ def short_levels(
             "_upper": np.maximum(levels["_upper"], levels[""]),
         }
     filled = {name + end: np.where(short, x, found[name + end]) for end, x in levels.items()}
-    if request.beta is None or "threshold" not in fit:
+    if request.beta is None:
         return filled
     betas, has_tail, above = [*request.beta.values, 1, 2], above > 0, np.minimum(above, rank)
 

@@ -1,7 +1,8 @@
 """Keep the levels of model="auto" from crossing between durations.
 
 A mean cannot grow more extreme with the duration, and the sum of a quantity that is never negative
-cannot fall. Where two fits cross, the milder level gives way.
+cannot fall. Where two fits cross, a doubted one gives way, and else that of the longer duration,
+which rests on fewer independent events.
 """
 
 import itertools
@@ -19,53 +20,28 @@ from xtail._request.request import Request
 from xtail._result.lazy_outputs import in_own_layer
 from xtail._result.stored_call import read_call
 
-_LEVELS = ("return_level", "extreme_quantile")
-_ENDS = ("", "_lower", "_upper")
+_LEVELS = [
+    x + end for x in ("return_level", "extreme_quantile") for end in ("", "_lower", "_upper")
+]
 
 
-def _ordered(levels: Array, lowest: Array, seconds: Array, request: Request, outer: bool) -> Array:
-    """Order levels whose last axis runs along the durations, in the sign of an upper tail."""
-    order = np.argsort(seconds)
-    lengths, found = seconds[order], levels[..., order]
-    summed = request.aggregate == "sum"
-    never_negative = ~(lowest < 0).any(axis=-1, keepdims=True) & (request.sign > 0)
-
-    def rising(values: Array) -> Array:
-        if outer:
-            return np.fmin.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
-        return np.fmax.accumulate(values, axis=-1)
-
-    def keep(values: Array, factor: Array, way: int) -> Array:
-        """Make the values times a factor rise with the duration, or fall."""
-        scaled = values * factor
-        ordered = rising(scaled[..., ::way])[..., ::way]
-        return np.where((ordered == scaled) | np.isnan(values), values, ordered / factor)
-
-    to_sum, to_mean = (lengths**0, 1 / lengths) if summed else (lengths, lengths**0)
-    # The rule for the aggregate itself goes last, so that it holds to the last digit.
-    for way in (-1, 1) if summed else (1, -1):
-        own = keep(found, to_sum if way > 0 else to_mean, way)
-        found = np.where(never_negative | (way < 0), own, found)
-    return found[..., np.argsort(order)]
-
-
-def _revised(
-    end: str, seconds: Array, request: Request, levels: Array, estimates: Array, lowest: Array,
-    status: Array,
-) -> Array:  # fmt: skip
-    """Order a level or one of its bounds. Of two outer bounds, the tighter holds for both."""
-    sign, sound = request.sign, status == 0
-    order = partial(_ordered, lowest=lowest, seconds=seconds, request=request)
-
-    def ordered(values: Array, outer: bool) -> Array:
-        """A doubted fit gives way to the sound ones, and never moves them."""
-        trusted = order(np.where(sound, values, np.nan), outer=outer)
-        held = order(np.where(sound, trusted, values), outer=not outer)
-        return order(np.where(sound, trusted, held), outer=outer)
-
-    outer = end == ("_upper" if sign > 0 else "_lower")
-    found, middle = ordered(sign * levels, outer), ordered(sign * estimates, False)
-    return sign * (np.maximum if outer else np.minimum)(found, middle)
+def _ordered(
+    seconds: Array, request: Request, levels: Array, lowest: Array, status: Array
+) -> Array:
+    """Order levels whose last axis runs along the durations."""
+    given, summed = request.sign * levels, request.aggregate == "sum"
+    never_negative = ~(lowest < 0).any(axis=-1) & (request.sign > 0)
+    settled = np.full(given.shape, np.nan)
+    for sound, j in itertools.product((True, False), np.argsort(seconds)):
+        own = given[..., j]
+        # The rule for the aggregate itself goes last, so that it holds to the last digit.
+        for of_sums, i in itertools.product((not summed, summed), range(seconds.size)):
+            ratio = (seconds[j] / seconds[i]) ** (summed - of_sums)
+            limit = np.where(never_negative | (not of_sums), settled[..., i] * ratio, np.nan)
+            at_least = (seconds[j] > seconds[i]) == of_sums
+            own = np.where(own < limit if at_least else own > limit, limit, own)
+        settled[..., j] = np.where((status[..., j] == 0) == sound, own, settled[..., j])
+    return request.sign * settled
 
 
 def uncrossed(result: Any) -> Any:
@@ -84,15 +60,14 @@ def uncrossed(result: Any) -> Any:
     if "duration" not in result.dims:
         return result
     seconds, revised = result["duration"].values / np.timedelta64(1, "s"), {}
-    for prefix, name, end in itertools.product(call.sources, _LEVELS, _ENDS):
-        if (levels := result.get(prefix + name + end)) is not None:
+    for prefix, name in itertools.product(call.sources, _LEVELS):
+        if (levels := result.get(prefix + name)) is not None:
             found = xr.apply_ufunc(
-                partial(_revised, end, seconds, request),
+                partial(_ordered, seconds, request),
                 levels.variable,
-                result[prefix + name].variable,
                 result[f"{prefix}opposite_extreme"].variable,
                 result[f"{prefix}status"].variable,
-                input_core_dims=[["duration"]] * 4,
+                input_core_dims=[["duration"]] * 3,
                 output_core_dims=[["duration"]],
                 dask="parallelized",
                 output_dtypes=[float],
@@ -100,9 +75,7 @@ def uncrossed(result: Any) -> Any:
             )
             if "model" in call.dimensions and "model" in result.coords:
                 found = found.where(result["model"].isin(own).variable, levels.variable)
-            revised[prefix + name + end] = levels.variable.copy(
-                data=found.transpose(*levels.dims).data
-            )
+            revised[prefix + name] = levels.variable.copy(data=found.transpose(*levels.dims).data)
     for name in (x + y for x in call.sources for y in ("opposite_extreme", "status")):
         revised |= {name: in_own_layer(result[name].variable)} if name in result else {}
     return result.assign(revised)
@@ -125,10 +98,8 @@ def _in_table(result: pd.DataFrame, request: Request, own: list[str]) -> pd.Data
 
     seconds, lowest = np.asarray(durations) / np.timedelta64(1, "s"), matrix("opposite_extreme")
     status = matrix("status")
-    for name, end in itertools.product(_LEVELS, _ENDS):
-        if name + end in result:
-            found = _revised(
-                end, seconds, request, matrix(name + end), matrix(name), lowest, status
-            )
-            result[name + end] = np.where(chosen, found[row, column], result[name + end])
+    for name in _LEVELS:
+        if name in result:
+            found = _ordered(seconds, request, matrix(name), lowest, status)
+            result[name] = np.where(chosen, found[row, column], result[name])
     return result

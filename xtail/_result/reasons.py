@@ -169,7 +169,7 @@ _OF_AUTO = {
     Status.many_ties: "much of the tail ties with its highest value, which looks like a cap. "
     "Leave out that gauge",
     Status.clustered: "the largest values come in runs, so that one storm or flood counts many times. "
-    "Leave out decluster=False, and give the record its dates",
+    "Give the record its dates, and do not pass decluster=False",
     Status.annual_maxima: "these locations have one value a year, unlike the others. Fit them "
     'alone, or use model="gev"',
 }
