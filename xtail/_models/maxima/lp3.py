@@ -39,11 +39,11 @@ class LogPearson3(Model):
 
     Examples
     --------
-    >>> import pandas as pd, xtail
-    >>> floods = pd.Series([10.0, 100, 1000] * 10)
-    >>> floods.tail.fit(xtail.LogPearson3())[["log_mean", "log_sd"]].round(2)
+    >>> import numpy as np, pandas as pd, xtail
+    >>> floods = pd.Series(10 ** np.random.default_rng(0).normal(2, 0.3, 500))
+    >>> floods.tail.fit(xtail.LogPearson3())[["log_mean", "log_sd"]].round(1)
        log_mean  log_sd
-    0       2.0    0.83
+    0       2.0     0.3
     """
 
     _name = "lp3"

@@ -53,7 +53,11 @@ def _at_own_step(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if not isinstance(data.variable._data, np.ndarray):
         return data
     values = np.moveaxis(data.values, data.get_axis_num(dim), 0)
-    return data.dropna(dim, how="all") if has_slower_series(values) else data
+    if not has_slower_series(values):
+        return data
+    filled = ~np.isnan(values).all(axis=tuple(range(1, values.ndim)))
+    # Where any two rows in turn have values, the empty ones are gaps.
+    return data if (filled[1:] & filled[:-1]).any() else data.isel({dim: filled})
 
 
 def _read_time(
