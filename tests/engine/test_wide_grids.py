@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from dask.callbacks import Callback
+from distributed import Client
 
 from xtail._engine.recipes import reads_in_parts, recipes_of
 
@@ -117,6 +118,16 @@ def test_packed_yearly_files_as_they_are_opened(grid, tmp_path, engine):
                 data.tail.return_level(50).compute(), data.compute().tail.return_level(50)
             )
         assert all(map(reads_in_parts, recipes_of(files.pr.data).values()))
+
+
+def test_bands_on_a_cluster(grid):
+    lazy = grid.copy(data=Store(grid.values).lazy((365, -1, -1)))
+    with Client(processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None):
+        found = lazy.tail.return_level(50).compute()
+        # The chunks are now the cluster's, and no recipe can make them.
+        held = lazy.persist().tail.return_level(50).compute()
+    for result in (found, held):
+        xr.testing.assert_allclose(result, grid.tail.return_level(50))
 
 
 def test_a_memory_setting_that_is_no_size(grid):

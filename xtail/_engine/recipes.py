@@ -147,6 +147,10 @@ def _transparent(tasks: Tasks, node: Any) -> Any:
         function, given = node.func, list(node.args)
     else:
         return None
+    if type(function).__name__ == "SubgraphCallable" and len(function.dsk) == 1:
+        # Older versions of dask wrap each task of an array in one of these.
+        named, inner = dict(zip(function.inkeys, given, strict=True)), function.dsk[function.outkey]
+        return _transparent(tasks, tuple(named.get(x, x) if type(x) is str else x for x in inner))
     if function in (getter, getter_inline, getter_nofancy):
         array, index, *options = (_resolved(tasks, x) for x in given)
         if _is_basic(index) and hasattr(array, "shape"):
