@@ -129,3 +129,13 @@ def test_a_list_of_bounded_length_stays_lazy(grid, verb, options):
     longest = expected.sizes["event"]
     assert found.value.isel(event=slice(longest, None)).isnull().all()
     xr.testing.assert_equal(found.isel(event=slice(longest)), expected)
+
+
+@pytest.mark.filterwarnings("ignore::xtail.TailWarning")
+@pytest.mark.usefixtures("small_tasks")
+def test_auto_where_a_stretch_has_fewer_peaks_than_the_list(grid, monkeypatch):
+    monkeypatch.setattr("xtail._summary.select._SCOUTS", 1)
+    monkeypatch.setattr("xtail._engine.layout._SUMMARY_BYTES", 2**24)
+    dry = grid.where(grid > 5, 0)
+    found = dry.chunk(time=200).tail.return_level(50, "auto").compute()
+    xr.testing.assert_allclose(found, dry.tail.return_level(50, "auto"))

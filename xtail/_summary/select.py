@@ -66,9 +66,13 @@ class Search:
         search = replace(self, batch=batch, bar=self.bar[cells], per_peak=self.per_peak[cells])
         windows = {key: replace(x.take(cells), dated=False) for key, x in windows.items()}
         series, needed = batch.by_time(cells), [1.0]
-        for top in search.again(windows).values():
+        for key, top in search.again(windows).items():
             least = top.values.min(axis=1)
             reached = np.where(least > -np.inf, (series >= least).sum(axis=0), 0)
+            if windows[key].to_the_bottom:
+                # A stretch with too few peaks for the list must give all of them.
+                few = (top.values > -np.inf).sum(axis=1) < windows[key].depth
+                reached = np.where(few, (series > search.bar).sum(axis=0), reached)
             needed.append(np.quantile(reached, 0.8) / top.values.shape[1])
         return replace(self, per_peak=np.full(self.batch.cells, max(needed)))
 

@@ -40,10 +40,12 @@ class EPD(Model):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, xtail
+    >>> import warnings, numpy as np, pandas as pd, xtail
     >>> losses = pd.Series(1 + np.random.default_rng(0).pareto(2, 50_000))
     >>> losses[:100] *= 1e6
-    >>> losses.tail.fit([xtail.EPD(), "hill"], k=10_000).gamma.round(1).tolist()
+    >>> with warnings.catch_warnings(action="ignore"):  # the outliers contradict both fits
+    ...     fits = losses.tail.fit([xtail.EPD(), "hill"], k=10_000)
+    >>> fits.gamma.round(1).tolist()
     [0.5, 0.6]
     """
 
