@@ -8,6 +8,7 @@ from xtail._answers.short import short_chances
 from xtail._common.arrays import Array
 from xtail._common.roots import first_crossing
 from xtail._models.abilities import LimitLaws
+from xtail._sample.body import NEARLY_DRY
 from xtail._sample.kind import Fit
 
 
@@ -19,7 +20,7 @@ def probabilities(asked: Asked, level: Array) -> Found:
     level = sign * level
     if "zero_share" in fit:
         # To reach zero is to run dry, which a level cannot pass.
-        level = np.where((level == 0) & (fit["zero_share"] > 0) & (sign < 0), -1e-300, level)
+        level = np.where((level == 0) & (fit["zero_share"] > 0) & (sign < 0), NEARLY_DRY, level)
     wanted = np.where(level >= fit.get("threshold", -np.inf), level, np.nan)
 
     def band(rarity: Array, side: int) -> Array:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from xtail._answers.curve import Curve
-from xtail._answers.intervals import law_of
+from xtail._answers.intervals import law_of, skewed
 from xtail._common.arrays import Array
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
@@ -32,8 +32,7 @@ def _draws(estimator: Estimator, fits: Sequence[Fit]) -> list[Fit]:
     found = []
     for fit, law, z in zip(fits, laws, variates, strict=True):
         # The model's allowance for skew, on the variate that moves its shape.
-        inward, outward = estimator.reach(fit)
-        first = z[0] * np.where(z[0] > 0, outward, inward)
+        first = skewed(estimator, fit, z[0])
         found.append(law.shift(np.stack(np.broadcast_arrays(first, *z[1:]))))
     return found
 

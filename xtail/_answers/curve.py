@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xtail._answers.intervals import law_of, nudges, steepest
+from xtail._answers.intervals import law_of, nudges, skewed, steepest
 from xtail._common.arrays import Array
 from xtail._common.quadrature import weighted_sum
 from xtail._common.roots import bisect
@@ -50,8 +50,8 @@ class Curve:
         law = law_of(self.estimator, fit, of_estimate=True)
         direction = steepest(self.level(nudges(law), rarity), self.level(fit, rarity), law.size)
         # With the skew that the model's intervals have, or the level would be passed too often.
-        nodes, (inward, outward) = _PREDICTIVE_NODES[:, None, None], self.estimator.reach(fit)
-        return law.shift(direction[:, None] * (nodes * np.where(nodes > 0, outward, inward)))
+        nodes = skewed(self.estimator, fit, _PREDICTIVE_NODES[:, None, None])
+        return law.shift(direction[:, None] * nodes)
 
     def _mean_rarity(self, fits: Fit, level: Array, start: Array) -> Array:
         chance = np.exp(-self.rarity(fits, level, start))

@@ -68,6 +68,12 @@ def nudges(law: Law) -> Fit:
     return law.shift(_FORWARD_STEP * np.eye(law.size)[:, :, None, None])
 
 
+def skewed(estimator: Estimator, fit: Fit, z: Array) -> Array:
+    """Return variates that reach as far inward and outward as the model's intervals do."""
+    inward, outward = estimator.reach(fit)
+    return z * np.where(z > 0, outward, inward)
+
+
 def normal_reach(confidence: float) -> float:
     """Return how many standard errors a normal interval reaches either side."""
     return NormalDist().inv_cdf((1 + confidence) / 2)

@@ -73,9 +73,9 @@ def describe_statuses(
         where = status == code
         models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
         reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
-        reason = reason.format(**_details(arrays, request, where))
-        if "left out 0 " in reason:
-            reason = WHOLE_YEARS
+        details = _details(arrays, request, where)
+        none_left_out = "{left_out}" in reason and details["left_out"] == "0"
+        reason = WHOLE_YEARS if none_left_out else reason.format(**details)
         located = np.flatnonzero(where.any(axis=(0, 1, 2)))
         which = ", ".join(name(int(x)) for x in located[:_NAMED]) if name else ""
         which = which and f" This is at {which}{' and others' * (len(located) > _NAMED)}."

@@ -7,6 +7,9 @@ import numpy as np
 
 from xtail._common.arrays import Array
 
+# The level, in the sign of a lower tail, that only a zero passes.
+NEARLY_DRY = -1e-300
+
 
 class Ranked(NamedTuple):
     """Row `cell` of `top` is known down to rank `depth`. Padding there stands for `lowest`."""

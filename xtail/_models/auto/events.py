@@ -15,6 +15,7 @@ from xtail._models.quantity import Quantity
 from xtail._models.solvers.gpd_posterior import WIDE, best_sigma, excesses, posterior_moments
 from xtail._models.zeros import among_the_rest, with_the_zeros, without_zeros
 from xtail._sample.auto.droughts import EventsOrDroughts
+from xtail._sample.auto.events import of_droughts
 from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
 
@@ -69,7 +70,7 @@ class OnEvents(WithPrior, ParetoTail):
         centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
         if self.request.sign > 0:
             centre += _HEAT * held["_temperature"]
-        centre = np.where(positive, _LOGARITHMS * (1 + (held["event_window"] >= 90)), centre)
+        centre = np.where(positive, _LOGARITHMS * (1 + of_droughts(held)), centre)
         weather = held["_weather"]
         fit = from_moments(mode, np.array(moments))
         fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))
@@ -109,7 +110,8 @@ class OnEvents(WithPrior, ParetoTail):
             return np.where(np.isinf(values[0]), values[0], weighted_sum(weights, np.array(values)))
 
         *moments, means, variances = zip(*each, strict=True)
-        between = mix([(x - mix(means)) ** 2 for x in means])
+        mean = mix(means)
+        between = mix([(x - mean) ** 2 for x in means])
         return [*map(mix, moments), mix(variances) + np.where(np.isinf(means[0]), 0, between)]
 
     def _at_pace(

@@ -8,14 +8,14 @@ import numpy as np
 from xtail._common.arrays import Array, widen
 from xtail._request.request import Request
 from xtail._sample.auto.clusters import count_above
-from xtail._sample.auto.events import Events
+from xtail._sample.auto.events import DROUGHT_DAYS, Events
 from xtail._sample.kind import Draw
 from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._sample.tails import Tails
 from xtail._summary.summary import Need
 from xtail._summary.tops import Top
 
-_DROUGHTS = Events(own_window=90 * 86_400.0, per_year=0.75, fewest=15)
+_DROUGHTS = Events(own_window=DROUGHT_DAYS * 86_400.0, per_year=0.75, fewest=15)
 # Droughts over the usual events beyond the same level: 0.8 if those are independent, and 0.3 in rivers.
 _LASTING = 0.6
 

@@ -11,7 +11,7 @@ from xtail._common.status import Status, flag, gravest
 from xtail._request.request import Request
 from xtail._sample.auto.clusters import cluster_sizes, dispersion
 from xtail._sample.auto.depth import between_ties, unmixed
-from xtail._sample.body import Body, Ranked
+from xtail._sample.body import NEARLY_DRY, Body, Ranked
 from xtail._sample.kind import Draw, Fit, mean_period
 from xtail._sample.observed import Bounds, Observed, Setting, along
 from xtail._sample.peaks import Peaks
@@ -19,6 +19,8 @@ from xtail._sample.tails import Tails, is_dry
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep
 
+# The window, in days either side, of events that are droughts.
+DROUGHT_DAYS = 90
 # In a longer record k grows as the root of its length, so that the bias falls with the error.
 _LONG_RECORD = 50
 # How far below its usual k the summary must see where a tie ends.
@@ -73,11 +75,12 @@ class Events(Peaks):
         return np.fmax(usual, self.least_k)
 
     def _depth(self, request: Request, setting: Setting, bounds: Bounds) -> Array:
-        depth = super()._depth(request, setting, bounds)
         if request.depth_by == "auto":
             depth = _seen(
                 self._usual(request, setting, bounds, setting.most_seconds, setting.most_years)
             )
+        else:
+            depth = super()._depth(request, setting, bounds)
         return np.maximum(depth, _event_depth(request, setting.most_years, bounds.n))
 
     def need(self, request: Request, setting: Setting, bounds: Bounds, dated: bool) -> Need:
@@ -199,7 +202,7 @@ class Events(Peaks):
             size, more = self.log_cluster_size(fit, rarity)
             slope = 1 + more * (rarity > self.least_rarity(fit))
             rarity = rarity - (rarity - size + np.log(p)) / slope
-        return np.where(_by_order(fit) & (fit["n"] * p >= _ORDERED), 0, rarity)
+        return np.where(of_droughts(fit) & (fit["n"] * p >= _ORDERED), 0, rarity)
 
     def rarity_error(self, fit: Fit, rarity: Array) -> Array:
         # That of the cluster size. Its limit is extrapolated from a quarter of the events among a
@@ -229,7 +232,7 @@ class Events(Peaks):
             if floor is not None:
                 depth = np.maximum(depth, (top > floor[:, None]).sum(axis=1))
             ranked.append(Ranked(top, location, np.broadcast_to(depth, n.shape)[location], lowest))
-        size, droughts = tails.held["cluster_size"], _by_order(tails.held)
+        size, droughts = tails.held["cluster_size"], of_droughts(tails.held)
         # Once the droughts are used up, the mildest stands for the rest.
         mildest = np.where(tails.top > -np.inf, tails.top, np.inf).min(axis=1)[location]
         return Body(
@@ -244,8 +247,9 @@ class Events(Peaks):
         )
 
 
-def _by_order(fit: Mapping[str, Array]) -> Array:
-    return fit["event_window"] >= 90
+def of_droughts(fit: Mapping[str, Array]) -> Array:
+    """Tell which fits have droughts for their events."""
+    return fit["event_window"] >= DROUGHT_DAYS
 
 
 def _seen(usual: Array) -> Array:
@@ -291,5 +295,5 @@ def _floor(request: Request, setting: Setting) -> Array | None:
     if request.level:
         levels.append((request.sign * along(request.level, setting.maps, "level")).min(axis=0))
     # To reach zero is to run dry.
-    levels = [np.where(x == 0, -1e-300, x) for x in levels] if request.sign < 0 else levels
+    levels = [np.where(x == 0, NEARLY_DRY, x) for x in levels] if request.sign < 0 else levels
     return reduce(np.fmin, levels) if levels else None
