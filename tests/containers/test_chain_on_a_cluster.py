@@ -9,22 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 
 import xtail
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 WARMING = xtail.Trend(pd.Series(np.linspace(0, 1, 12) ** 2, range(2001, 2013), name="gmst"))
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as own,
-    ):
-        yield own
 
 
 def dying_once(mark):

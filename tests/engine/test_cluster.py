@@ -5,17 +5,6 @@ import signal
 
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as own,
-    ):
-        yield own
 
 
 @pytest.fixture(autouse=True)

@@ -12,12 +12,6 @@ import xtail
 plt.switch_backend("agg")
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def test_stability_along_a_path(rain):
     path, models = range(100, 700, 50), ["gpd", "moment"]
     ax = rain.tail.plot.stability(model=models, k=path, confidence=0.9)

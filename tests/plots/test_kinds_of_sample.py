@@ -15,12 +15,6 @@ plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def yearly(series, how="max"):
     return series.groupby(series.index.year).agg(how)
 

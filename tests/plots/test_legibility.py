@@ -16,12 +16,6 @@ plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def on_page(ax):
     """The observations, in pixels."""
     return ax.transData.transform(np.hstack(drawn(ax, "observed")).T)

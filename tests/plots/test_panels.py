@@ -18,12 +18,6 @@ plt.switch_backend("agg")
 PLOTS = ["stability", "qq", "mean_excess", "return_levels"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture
 def wide(rain):
     rain = rain["2011":]

@@ -16,12 +16,6 @@ plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 YEARS = np.arange(1981, 2021)
 WARMTH = pd.Series(np.linspace(0, 1, 40) + 0.2 * np.sin(YEARS), YEARS, name="warmth")
 PHASE = pd.Series(np.cos(2.0 * YEARS), YEARS, name="phase")
