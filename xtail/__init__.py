@@ -7,6 +7,7 @@ from xtail._accessor import register as _register
 from xtail._api.steps import change, pool, predict, statuses
 from xtail._api.verbs import (
     ctm,
+    describe,
     extremal_index,
     fit,
     maxima,
@@ -50,6 +51,7 @@ __all__ = [
     "bias",
     "change",
     "ctm",
+    "describe",
     "extremal_index",
     "fit",
     "maxima",

@@ -38,6 +38,7 @@ class TailAccessor:
     peaks = _Verb(verbs.peaks)
     maxima = _Verb(verbs.maxima)
     extremal_index = _Verb(verbs.extremal_index)
+    describe = _Verb(verbs.describe)
     predict = _Verb(steps.predict)
     pool = _Verb(steps.pool)
     change = _Verb(steps.change)

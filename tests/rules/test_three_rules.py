@@ -45,7 +45,9 @@ def test_a_stated_length_is_obeyed(model, own, other, container, years):
 
 @every_model
 @settings(max_examples=4)
-@given(stations(), stations(), containers, st.sampled_from([888, -99, 0.1, 1e20]), st.integers(0, 9))
+@given(
+    stations(), stations(), containers, st.sampled_from([888, -99, 0.1, 1e20]), st.integers(0, 9)
+)
 def test_a_stated_code_is_a_missing_value(model, own, other, container, code, row):
     coded = own.where(own.index != own.index[row], code)
     found = container(levels, coded, other, model=model, missing=[code])

@@ -12,7 +12,7 @@ from xtail._answers.intervals import Intervals, normal_reach
 from xtail._answers.scaled_moments import moment_name
 from xtail._answers.short import short_levels
 from xtail._common.arrays import Array
-from xtail._common.status import Status, flag, gravest
+from xtail._common.status import Status, flag, gravest, gravest_along
 from xtail._models.base import Estimator, estimators
 from xtail._models.trend import moving, trend_extras
 from xtail._request.request import Request
@@ -21,6 +21,8 @@ from xtail._sample.covariates import each
 from xtail._sample.kind import Fit
 
 _ENDS = ("", "_lower", "_upper")
+# `answer` gives under these names the doubts that each target raises.
+TARGET_STATUSES = {"target_status", "period_target_status"}
 
 
 def answer(
@@ -52,7 +54,10 @@ def answer(
             own.parameters(x for x in estimator.parameters if x in moves) | _targets(own, level)
         )
     found |= {name: np.stack([x[name] for x in states]) for name in states[0]}
-    return found | {"_doubt": gravest(*found["_doubt"]), "_outside": found["_outside"].max(axis=0)}
+    found |= {
+        name: gravest_along(found[name]) for name in found.keys() & {"_doubt", *TARGET_STATUSES}
+    }
+    return found | {"_outside": found["_outside"].max(axis=0)}
 
 
 def _stored(estimator: Estimator, fit: Fit) -> Found:
@@ -64,6 +69,7 @@ def _stored(estimator: Estimator, fit: Fit) -> Found:
             found[name] = request.sign * fit[name] if quantity.unit == "data" else fit[name]
     for name in ("covariate_centre", "covariate_last") if request.trend else ():
         found[name] = np.stack([fit[key] for key in each(name, request)])
+    found |= {name: fit[name] for name in fit.keys() & {"blocks_per_year"}}
     if request.beta is not None and request.ctm_method == "scaled":
         found["sample_moment"] = np.stack([fit[moment_name(b)] for b in request.beta.values])
         found["sample_variance"] = fit["sample_variance"]
@@ -76,7 +82,8 @@ def _targets(asked: Asked, level: Array | None) -> Found:
     `_outside` is the k that would hold every target: 0 if this one does, infinite if unknown.
     """
     request, fit, found, prefix = asked.request, asked.fit, Found(), ""
-    needed, doubts = np.zeros(fit["k"].shape), [np.zeros(fit["k"].shape, np.int8)]
+    needed = np.zeros(fit["k"].shape)
+    doubts: list[Array] = [np.zeros(fit["k"].shape, np.int8)]
     for name, wanted in asked.rarities().items():
         rarity = asked.in_tail(wanted)
         own = _levels_and_moments(asked, name, prefix, rarity, wanted)
@@ -85,7 +92,16 @@ def _targets(asked: Asked, level: Array | None) -> Found:
             rank = np.nan_to_num(rank, nan=np.inf, posinf=np.inf)
             needed = np.maximum(needed, np.where(lacking, rank, 0).max(axis=0))
         levels = request.sign * own[name]
-        doubts.append(doubt_levels(asked.estimator, fit, levels, rarity, name == "return_level"))
+        outer = own.get(name + ("_upper" if request.sign > 0 else "_lower"))
+        of_targets = doubt_levels(
+            asked.estimator, fit, levels, rarity, name == "return_level",
+            None if outer is None else request.sign * outer,
+        )  # fmt: skip
+        if request.beta is not None:
+            infinite = flag(np.isinf(own[f"{prefix}ctm"]).any(axis=1), Status.infinite_moment)
+            of_targets = gravest(of_targets, infinite)
+        doubts.append(gravest_along(of_targets))
+        own |= {f"{prefix}target_status": of_targets, f"{prefix}duration_shift": 0 * levels}
         found, prefix = found | own, "period_"
     if level is not None:
         found |= probabilities(asked, level)
@@ -93,9 +109,9 @@ def _targets(asked: Asked, level: Array | None) -> Found:
     if request.layer is not None and "threshold" in fit:
         found |= layer_means(asked, *sorted(request.sign * x for x in request.layer))
         needed[np.isnan(found["layer_mean"])] = np.inf
-    for name in found.keys() & {"ctm", "period_ctm", "layer_mean"}:
-        infinite = np.isinf(found[name]).any(axis=tuple(range(found[name].ndim - 1)))
-        doubts.append(flag(infinite, Status.infinite_moment))
+        infinite = flag(np.isinf(found["layer_mean"]), Status.infinite_moment)
+        found |= {name: gravest(found[name], infinite) for name in found.keys() & TARGET_STATUSES}
+        doubts.append(infinite)
     return found | {"_outside": needed, "_doubt": gravest(*doubts)}
 
 

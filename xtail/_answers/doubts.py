@@ -7,6 +7,7 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.elementary import exp
 from xtail._common.status import Status, flag, gravest
+from xtail._facts.quantity import DEGREES_PER_KELVIN
 from xtail._models.abilities import Bayesian
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
@@ -19,11 +20,10 @@ _FEWEST_YEARS = 10
 # multiples of the tail's span; of the record's range, where the tail is a small part of that; and
 # for a temperature, in kelvins.
 _TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
-_DEGREES = {"kelvin": 1, "celsius": 1, "fahrenheit": 1.8}
-
-
-def is_temperature(kind: str | None) -> bool:
-    return kind in _DEGREES
+# Nothing but the shape speaks of a period that is so many times the record's length.
+_FURTHEST = 300
+# The outer bound of a level may lie at most so many times further from the base than the level does.
+_WIDEST = 8
 
 
 def _base(estimator: Estimator, fit: Fit) -> Array:
@@ -48,16 +48,23 @@ def contradiction(estimator: Estimator, fit: Fit, extreme: Array) -> Array:
 
 
 def doubt_levels(
-    estimator: Estimator, fit: Fit, level: Array, rarity: Array, by_period: bool
+    estimator: Estimator,
+    fit: Fit,
+    level: Array,
+    rarity: Array,
+    by_period: bool,
+    outer: Array | None,
 ) -> Array:
-    """Return the gravest doubt about each fit's levels, which are in the summary's sign."""
+    """Return the gravest doubt about each level. The levels and their `outer` bounds are in the
+    sign of the summary.
+    """
     if "observed_extreme" not in fit:
-        return np.zeros(fit["k"].shape, np.int8)
+        return np.zeros(level.shape, np.int8)
     request, extreme, opposite = estimator.request, fit["observed_extreme"], fit["opposite_extreme"]
     records = exp(rarity) / estimator.sample.population(fit)
     short: Any = False
     if "threshold" not in fit:
-        short = fit["k"] < _FEWEST_YEARS
+        short = fit["k"] / fit.get("blocks_per_year", 1) < _FEWEST_YEARS
     elif by_period:
         short = (fit["years"] < _FEWEST_YEARS - 0.5) & (records > fit["years"])
     if isinstance(estimator, Bayesian):
@@ -76,10 +83,11 @@ def doubt_levels(
         _TAIL_SPANS * span, np.where(narrow, _RANGES * (extreme - opposite), np.inf)
     )
     allowed = allowed * further**0.8
-    if is_temperature(request.kind):
-        allowed = np.minimum(allowed, _KELVINS * _DEGREES[request.kind or ""] * further**0.2)
+    if degrees := DEGREES_PER_KELVIN.get(request.kind or ""):
+        allowed = np.minimum(allowed, _KELVINS * degrees * further**0.2)
+    uncertain = (level - extreme > allowed) | (by_period & (records > _FURTHEST) & (level != 0))
     return gravest(
-        flag((short & ~np.isnan(level)).any(axis=0), Status.short_record),
-        flag(impossible.any(axis=0), Status.out_of_range),
-        flag((level - extreme > allowed).any(axis=0), Status.uncertain),
+        flag(short & ~np.isnan(level), Status.short_record),
+        flag(impossible, Status.out_of_range),
+        flag(uncertain, Status.uncertain),
     )

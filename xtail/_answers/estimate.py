@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xtail._answers.answers import answer
+from xtail._answers.answers import TARGET_STATUSES, answer
 from xtail._answers.asked import Asked
 from xtail._answers.curve import Curve
 from xtail._answers.doubts import contradiction
@@ -30,7 +30,9 @@ from xtail._sample.kind import Draw, Fit
 from xtail._sample.observed import Observed, along
 from xtail._sample.tails import Tails, is_dry
 
-_POOR_FIT = 1e-6
+_POOR_FIT = 1e-5
+# What a sample says of itself that a fit must keep.
+_STORED = ("covariate_", "blocks_per_year")
 
 
 def _fit(estimator: Estimator, tails: Tails, status: Array) -> tuple[Fit, Array]:
@@ -42,7 +44,7 @@ def _fit(estimator: Estimator, tails: Tails, status: Array) -> tuple[Fit, Array]
     fit, own_status = estimator.estimate(tails)
     finite = np.logical_and.reduce([np.isfinite(fit[name]) for name in estimator.parameters])
     own_status = gravest(own_status, flag(~finite & has_estimate(own_status), Status.no_solution))
-    given = {name: x for name, x in tails.held.items() if name.startswith("covariate_")}
+    given = {name: x for name, x in tails.held.items() if name.startswith(_STORED)}
     given |= {name: getattr(tails, name) for name in ("k", "n", *sample.marks)}
     fit = sample.complete(fit | given)
     if request.beta is not None and request.ctm_method == "scaled":
@@ -142,15 +144,12 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
     steady = standardised(estimator, tails, fit)
     found: dict[str, Array] = {"fit_pvalue": fit_pvalue(estimator, steady, fit)}
     doubts = [
-        # A k that the user chose is the user's to judge, by `fit_pvalue`.
-        flag((found["fit_pvalue"] < _POOR_FIT) & request.by_rule, Status.poor_fit),
+        flag(found["fit_pvalue"] < _POOR_FIT, Status.poor_fit),
+        observed.doubts[location],
         estimator.sample.doubts(observed, request)[location],
         contradiction(estimator, fit, steady.value(1)),
     ]
-    if request.valid_range:
-        ends = request.sign * observed.summary.codes[location, :2] * [1, -1]
-        outside = (ends < request.valid_range[0]) | (ends > request.valid_range[1])
-        doubts.append(flag(outside.any(axis=1), Status.invalid_values))
+
     intervals: Intervals | None
     if request.interval == "bootstrap":
         intervals, failed = _bootstrap(observed, draw, kept, fit, estimator)
@@ -167,11 +166,13 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
         level = np.broadcast_to(column, (len(column), observed.cells))[:, location]
     body = estimator.sample.body(observed, request, draw) if request.asks else None
     found |= answer(estimator, fit, intervals, level, body and body.where(kept))
-    doubt = gravest(found.pop("_doubt"), lacking_error(estimator, fit, found), *doubts)
+    of_fit = gravest(lacking_error(estimator, fit, found), *doubts)
+    of_fit = gravest(status, spread(of_fit, kept, 0))
     found = {
         name: spread(x, kept, np.nan if x.dtype.kind == "f" else 0) for name, x in found.items()
     }
-    return found | describe(draw, request) | {"status": gravest(status, spread(doubt, kept, 0))}
+    found |= {name: gravest(found[name], of_fit) for name in found.keys() & TARGET_STATUSES}
+    return found | describe(draw, request) | {"status": gravest(of_fit, found.pop("_doubt"))}
 
 
 def lacking_error(estimator: Estimator, fit: Fit, found: Mapping[str, Array]) -> Array:
@@ -188,10 +189,4 @@ def lacking_error(estimator: Estimator, fit: Fit, found: Mapping[str, Array]) ->
 def describe(draw: Draw, request: Request) -> dict[str, Array]:
     """Return where each tail starts."""
     tails = draw.tails
-    left_out = tails.held.get("_left_out", np.zeros(tails.k.shape))
-    return {
-        "threshold": request.sign * tails.threshold,
-        "k": tails.k,
-        "events": tails.k,
-        "_left_out": left_out,
-    }
+    return {"threshold": request.sign * tails.threshold, "k": tails.k, "events": tails.k}

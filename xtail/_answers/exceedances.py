@@ -19,9 +19,9 @@ def list_peaks(observed: Observed, request: Request, estimator: Estimator) -> di
     k = np.where(has_estimate(draw.status), draw.tails.k, 0)
     assert draw.dated.rows is not None
     values, rows = in_order(draw.dated.values, draw.dated.rows, k)
-    there = values > -np.inf
+    there, drops = values > -np.inf, not estimator.sample.marks and observed.drops_many_years
     return describe(draw, request) | {
-        "status": draw.status,
+        "status": gravest(draw.status, flag(drops, Status.many_years_dropped)),
         "value": np.where(there, request.sign * values.astype(np.float64), np.nan).T,
         "_row": np.where(there, rows, -1).T,
     }

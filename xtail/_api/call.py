@@ -12,6 +12,8 @@ from xtail._record.units import in_units
 from xtail._request.request import Request
 
 _PER_LOCATION = {"threshold": "path", "level": "level", "years": "years", "per_year": "per_year"}
+# For a Dataset, a dict gives each variable its own of these.
+_STATEMENTS = {"record", "quantity", "missing"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Call:
         }
 
     def for_variable(self, name: Any, units: Any, in_dataset: bool = False) -> "Call":
-        """Pick a variable's own threshold and level, in its units."""
+        """Pick a variable's own arguments, and put its threshold and level in its units."""
 
         def own(arguments: Mapping[str, Any]) -> dict[str, Any]:
             picked = dict(arguments)
@@ -50,6 +52,9 @@ class Call:
                 picked[key] = in_units(
                     key, picked[key], units if key in ("threshold", "level") else "year"
                 )
+            for key in _STATEMENTS & arguments.keys():
+                if in_dataset and isinstance(picked[key], Mapping):
+                    picked[key] = picked[key].get(name)
             return picked
 
         return replace(self, targets=own(self.targets), options=own(self.options))

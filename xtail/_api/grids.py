@@ -7,6 +7,7 @@ import xarray as xr
 from xtail._api.call import Call
 from xtail._api.prepared import Prepared, prepare
 from xtail._engine.job import Arrays
+from xtail._engine.planning import plan_of_all
 from xtail._plan.limits import check_size
 from xtail._record.grids.companions import cell_bounds, with_companions
 from xtail._record.grids.datasets import describe_left_out, measured_variables, with_dates_as_coords
@@ -19,11 +20,12 @@ from xtail._result.to_xarray import join_datasets, to_dataset
 from xtail._result.variables import label_moment_units
 
 
-def _prepare_grid(data: xr.DataArray, call: Call, in_dataset: bool) -> Prepared:
+def _prepare_grid(data: xr.DataArray, call: Call, dataset: xr.Dataset | None = None) -> Prepared:
     data = strip_units(data)
-    call = call.for_variable(data.name, data.attrs.get("units"), in_dataset)
+    call = call.for_variable(data.name, data.attrs.get("units"), dataset is not None)
     plan = call.plan()
-    return prepare(call, plan, *read_data_array(data, call.options))
+    prepared = prepare(call, plan, *read_data_array(data, call.options, dataset))
+    return prepared if dataset is None else _with_bounds(prepared, dataset)
 
 
 def _grid_result(prepared: Prepared, arrays: Arrays) -> xr.Dataset:
@@ -42,19 +44,17 @@ def _prepare_variables(data: xr.DataArray | xr.Dataset, call: Call) -> dict[str,
     if isinstance(data, xr.DataArray):
         if (value := call.options.get("value")) not in (None, data.name):
             raise ValueError(f"value={value!r} picks a Dataset's variable; a DataArray needs none")
-        return {"": _prepare_grid(data, call, False)}
+        return {"": _prepare_grid(data, call)}
     data = with_companions(
         with_dates_as_coords(data, call.options.get("time"), call.options.get("by"))
     )
     names, dims = measured_variables(data, call.options), sample_dims(data, call.options)
     if call.options.get("value") is not None:
-        return {"": _with_bounds(_prepare_grid(data[names[0]], call, True), data)}
+        return {"": _prepare_grid(data[names[0]], call, data)}
     each = {}
     for name in names:
         options = {**call.options, "dim": [dim for dim in dims if dim in data[name].dims]}
-        each[f"{name}_"] = _with_bounds(
-            _prepare_grid(data[name], replace(call, options=options), True), data
-        )
+        each[f"{name}_"] = _prepare_grid(data[name], replace(call, options=options), data)
     return each
 
 
@@ -80,12 +80,14 @@ def analyse_grid(data: xr.DataArray | xr.Dataset, call: Call, notes: list[str]) 
     each = _prepare_variables(data, call)
     notes += describe_left_out(data, call.options)
     check_size(sum(prepared.size() for prepared in each.values()), as_table=False)
-    results = {
-        prefix: _grid_result(prepared, prepared.run(notes, prefix and f"{prefix[:-1]}: "))
-        for prefix, prepared in each.items()
-    }
+    results = {}
+    for prefix, prepared in each.items():
+        arrays = prepared.run()
+        each[prefix] = prepared = prepared.as_it_turned_out(arrays)
+        notes += prepared.notes(arrays, prefix and f"{prefix[:-1]}: ")
+        results[prefix] = _grid_result(prepared, arrays)
     result = results[""] if "" in results else join_datasets(results)
-    plan = next(iter(each.values())).job.plan
+    plan = plan_of_all([prepared.job.plan for prepared in each.values()])
     sources = {prefix: prepared.source for prefix, prepared in each.items()}
     result.attrs = {"Conventions": "CF-1.11", **result_attrs(plan, sources, call.options)}
     return result

@@ -24,7 +24,8 @@ def analyse_table(data: pd.Series | pd.DataFrame, call: Call, notes: list[str]) 
     call = in_units_of(data, call)
     prepared = prepare(call, call.plan(), *read_table(data, call.options))
     parts = run_table(prepared)
-    notes += prepared.notes(_joined(prepared, parts))
+    prepared = prepared.as_it_turned_out(joined := joined_parts(prepared, parts))
+    notes += prepared.notes(joined)
     return table_result(call, prepared, parts)
 
 
@@ -42,12 +43,12 @@ def run_table(prepared: Prepared) -> list[Arrays]:
     return list(run_in_parts(*work)) if prepared.job.plan.verb.lists else [run(*work)]
 
 
-def _joined(prepared: Prepared, parts: Sequence[Arrays]) -> Arrays:
+def joined_parts(prepared: Prepared, parts: Sequence[Arrays]) -> Arrays:
     """Join all but the lists of events."""
-    if len(parts) == 1:
-        return parts[0]
     names = [field.name for field in prepared.job.plan.fields if "event" not in field.axes]
-    return parts[0] | {name: np.concatenate([x[name] for x in parts], axis=-2) for name in names}
+    if len(parts) == 1:
+        return {name: parts[0][name] for name in names}
+    return {name: np.concatenate([x[name] for x in parts], axis=-2) for name in names}
 
 
 def table_result(call: Call, prepared: Prepared, parts: Sequence[Arrays]) -> pd.DataFrame:

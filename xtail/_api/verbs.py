@@ -9,6 +9,7 @@ import xarray as xr
 
 from xtail._api.containers import Grid, LazyTable, Table
 from xtail._arguments.options import (
+    DescribeOptions,
     ExtremalIndexOptions,
     FitOptions,
     MaximaOptions,
@@ -134,6 +135,15 @@ def fit(
         `layer_mean` per observation and `layer_per_year`. For threshold models.
     years, per_year : float, Series, dict or DataArray, optional
         The record's length, or its observations in a whole year, in place of the time axis.
+    record : {"series", "events", "maxima"}, optional
+        What the values are: readings at a regular step; a list, such as peaks or losses; or the
+        extremes of blocks, which are years unless `per_year` says otherwise. By default each
+        location's stamps tell. The result's variable `record` says what was taken.
+    quantity : {"temperature", "other"}, optional
+        What was measured. By default the attributes `units` and `standard_name` tell.
+    missing : sequence of float, optional
+        Codes that stand for a missing value, such as ``[888, -99]``. With ``[]`` there are none, and
+        no value is suspected of being one.
     by : name or list of names, optional
         Columns or index levels to group by; in xarray, coordinates along time. "time.season",
         "time.month" and "time.year" for any input.
@@ -152,7 +162,7 @@ def fit(
     -------
     DataFrame or Dataset
         What was asked for and the parameters, with their bounds; `k`, `n`, `years`, `fit_pvalue`,
-        `status` and a threshold model's `threshold`; and what later steps need of the fit. A
+        `status`, `target_status`, `record` and a threshold model's `threshold`; and what later steps need of the fit. A
         sequence among the arguments becomes a dimension or an index level.
 
     Warns
@@ -162,6 +172,7 @@ def fit(
 
     See Also
     --------
+    describe : What xtail takes each record to be.
     predict, pool, change, statuses : Steps on the result.
 
     Examples
@@ -490,3 +501,61 @@ def maxima(
     (40, 39)
     """
     return _analyse("maxima", data, None, {}, options)
+
+
+@overload
+def describe(data: Table, **options: Unpack[DescribeOptions]) -> pd.DataFrame: ...
+@overload
+def describe(data: Grid, **options: Unpack[DescribeOptions]) -> xr.Dataset: ...
+@overload
+def describe(data: LazyTable, **options: Unpack[DescribeOptions]) -> LazyTable: ...
+def describe(
+    data: Table | Grid | LazyTable, **options: Unpack[DescribeOptions]
+) -> pd.DataFrame | xr.Dataset | LazyTable:
+    """Say what xtail takes each location's record to be, and screen it, without fitting anything.
+
+    Parameters
+    ----------
+    data : Series, DataFrame, DataArray, Dataset or dask DataFrame
+        The record. It is read once, and lazy data gives a lazy result.
+    **options
+        `record`, `quantity`, `missing`, `dim`, `by`, `value`, `time`, `side`, `years`, `per_year`,
+        `year_start` and `min_valid`, as for `fit`.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        For each location:
+
+        - `record` and `quantity`, as stated or inferred;
+        - `step_hours` (NaN for a list), `first_year`, `last_year`, `n` and `years`;
+        - `years_complete` and `years_dropped`, the years with data that reach `min_valid` and those
+          that do not;
+        - `largest`, the most extreme value on the chosen side, and `largest_repeats`;
+        - `trend_pvalue`, of the Mann–Kendall test on the maxima of the complete years;
+        - `break_year`, `break_pvalue` and `break_ratio`, of Pettitt's test on them: the first year
+          after the likeliest break, and the median after it over the median before;
+        - `status`, the gravest of the doubts that need no fit.
+
+    Warns
+    -----
+    TailWarning
+        Once, if data in memory has locations that deserve doubt.
+
+    Examples
+    --------
+    >>> import warnings, numpy as np, pandas as pd, xtail
+    >>> days = pd.date_range("1981", "2020-12-31")
+    >>> flows = pd.DataFrame(np.random.default_rng(1).gamma(2, 9, (days.size, 2)), days, ["free", "dammed"])
+    >>> flows.loc["2001":, "dammed"] /= 2
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     found = xtail.describe(flows)
+    >>> found[["record", "step_hours", "years", "status"]]
+              record  step_hours  years    status
+    location
+    free      series        24.0   40.0        ok
+    dammed    series        24.0   40.0  changing
+    >>> found.loc["dammed", ["break_year", "break_ratio"]].astype(float).round(1).tolist()
+    [2001.0, 0.5]
+    """
+    return _analyse("describe", data, None, {}, options)

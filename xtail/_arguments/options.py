@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,24 +12,42 @@ from xtail._arguments.trend import Trend
 from xtail._request.model import Model
 from xtail._request.request import Duration
 
-OneOrMore = float | Iterable[float]
-PerLocation = pd.Series | xr.DataArray | xr.Dataset | Mapping[Any, float]
+Number = float | np.integer[Any] | np.floating[Any]
+OneOrMore = Number | Iterable[Number]
+PerLocation = (
+    pd.Series | xr.DataArray | xr.Dataset | Mapping[Any, Number | xr.DataArray | pd.Series]
+)
 Models = str | Model | Sequence[str | Model] | None
 Interval = Literal["auto", "delta", "profile", "bootstrap", "asymptotic"] | None
 
 
-Layer = tuple[float, float]
+Layer = tuple[Number, Number]
 At = OneOrMore | Mapping[Any, OneOrMore]
 
 
-class DataOptions(TypedDict, total=False):
+class ReadingOptions(TypedDict, total=False):
     dim: Hashable | Sequence[Hashable] | None
     side: Literal["upper", "lower"]
-    years: float | PerLocation | None
-    per_year: float | PerLocation | None
+    years: Number | PerLocation | None
+    per_year: Number | PerLocation | None
     by: Hashable | Sequence[Hashable] | None
     value: Hashable | None
     time: Hashable | None
+    record: Literal["series", "events", "maxima"] | Mapping[Any, str] | None
+    quantity: Literal["temperature", "other"] | Mapping[Any, str] | None
+    missing: OneOrMore | Mapping[Any, OneOrMore] | None
+
+
+class YearOptions(TypedDict, total=False):
+    year_start: str | int | np.integer[Any]
+    min_valid: Number
+
+
+class DescribeOptions(ReadingOptions, YearOptions, total=False):
+    pass
+
+
+class DataOptions(ReadingOptions, total=False):
     duration: Duration | Sequence[Duration] | None
     aggregate: Literal["mean", "sum"]
 
@@ -38,9 +57,8 @@ class RecordOptions(DataOptions, total=False):
     threshold: OneOrMore | PerLocation | None
 
 
-class MaximaOptions(DataOptions, total=False):
-    year_start: str | int
-    min_valid: float
+class MaximaOptions(DataOptions, YearOptions, total=False):
+    pass
 
 
 class SampleOptions(RecordOptions, MaximaOptions, total=False):
@@ -49,14 +67,14 @@ class SampleOptions(RecordOptions, MaximaOptions, total=False):
 
 class ExtremalIndexOptions(RecordOptions, total=False):
     interval: Literal["auto", "delta"] | None
-    confidence: float
+    confidence: Number
 
 
 class FitOptions(SampleOptions, total=False):
     interval: Interval
-    confidence: float
+    confidence: Number
     ctm_method: Literal["integrated", "scaled"]
-    seed: int
+    seed: int | np.integer[Any]
     predictive: bool
     layer: Layer | None
     period: Literal["mean", "annual"] | None
@@ -66,7 +84,7 @@ class FitOptions(SampleOptions, total=False):
 
 class PredictOptions(TypedDict, total=False):
     interval: Literal["auto", "delta", "asymptotic"] | None
-    confidence: float
+    confidence: Number
     ctm_method: Literal["integrated", "scaled"]
     predictive: bool
     layer: Layer | None

@@ -3,8 +3,8 @@
 import difflib
 import math
 import reprlib
-from collections.abc import Mapping
-from numbers import Integral
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,13 @@ from xtail._arguments.numbers import (
     is_labelled,
     parse_numbers,
 )
-from xtail._arguments.options import ExtremalIndexOptions, FitOptions, MaximaOptions, SampleOptions
+from xtail._arguments.options import (
+    DescribeOptions,
+    ExtremalIndexOptions,
+    FitOptions,
+    MaximaOptions,
+    SampleOptions,
+)
 from xtail._arguments.suitability import check_models
 from xtail._arguments.trend import parse_states, parse_trend
 from xtail._common.checks import check_choice, is_number
@@ -27,6 +33,7 @@ from xtail._plan.plan import Plan
 from xtail._plan.verbs import VERBS
 from xtail._request.model import Model
 from xtail._request.request import Numbers, Request, TrendForm
+from xtail._time.stamps import says_maxima
 
 _MONTHS = (
     "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER",
@@ -39,6 +46,7 @@ _OPTIONS: dict[str, Any] = {
     "peaks": SampleOptions,
     "maxima": MaximaOptions,
     "extremal_index": ExtremalIndexOptions,
+    "describe": DescribeOptions,
 }
 
 
@@ -55,7 +63,7 @@ def parse_call(
     depth_by, path = _parse_depth(options.get("k", "auto"), options.get("threshold"))
     trend = parse_trend(options.get("trend"))
     request = Request(
-        models=_parse_models(model),
+        models=() if verb.describes else _parse_models(model),
         several_models=isinstance(model, list | tuple),
         depth_by=depth_by,
         path=path,
@@ -71,6 +79,7 @@ def parse_call(
         seed=_parse_seed(options.get("seed", 0)),
         **parse_targets(targets),
         **_parse_record_length(options),
+        **_parse_statements(options),
     )
     check_models(verb, request)
     if verb.lists and (request.several_models or (path and path.form == "sequence")):
@@ -239,6 +248,25 @@ def _parse_record_length(options: Mapping[str, Any]) -> dict[str, Any]:
                 "labelled by location"
             )
     return parsed
+
+
+def _parse_statements(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check what the user says of the record: `record`, `quantity` and `missing`."""
+    record, quantity, missing = (options.get(name) for name in ("record", "quantity", "missing"))
+    check_choice("record", record, ("series", "events", "maxima", None))
+    check_choice("quantity", quantity, ("temperature", "other", None))
+    if missing is not None:
+        is_list = isinstance(missing, Collection) and not isinstance(missing, str | bytes | Mapping)
+        codes = list(missing) if is_list and getattr(missing, "ndim", 1) == 1 else [missing]
+        if not all(isinstance(x, Real) and not isinstance(x, bool) for x in codes):
+            raise TypeError(
+                f"missing={reprlib.repr(missing)} must list the numbers that stand for a missing "
+                "value, such as [888, -99], or be [] if there are none. Codes that are text go in "
+                "na_values= when the file is read"
+            )
+        missing = tuple(float(x) for x in codes if x == x)
+    record = "maxima" if says_maxima(options) else record
+    return {"record": record, "quantity": quantity, "missing": missing}
 
 
 def _parse_seed(seed: Any) -> int:

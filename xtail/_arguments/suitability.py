@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 from xtail._common.checks import check_choice
@@ -92,8 +93,12 @@ def _check_interval(verb: Verb, request: Request, every: Sequence[Estimator]) ->
             )
 
 
-def usual_period(request: Request) -> Literal["mean", "annual"]:
-    """Return the meaning of a period: that of a block model, if there is one."""
-    return (
-        "annual" if any(x.sample.usual_period == "annual" for x in estimators(request)) else "mean"
-    )
+def usual_period(request: Request) -> Literal["mean", "annual"] | None:
+    """Return the meaning of a period: that of a block model, if there is one.
+
+    It is None where only a model that takes the maxima of some locations would make it annual.
+    """
+    certain = replace(request, on_maxima=bool(request.on_maxima))
+    if any(x.sample.usual_period == "annual" for x in estimators(certain)):
+        return "annual"
+    return None if request.on_maxima is None else "mean"

@@ -21,7 +21,7 @@ class TailWarning(UserWarning):
 
 
 class Status(IntEnum):
-    """The codes of the `status` variable, gravest first. Saved results depend on the numbers."""
+    """The codes of the `status` variable, listed gravest first. Saved results depend on the numbers."""
 
     ok = 0
     no_data = 1
@@ -37,6 +37,7 @@ class Status(IntEnum):
     tied_top = 11
     bad_covariate = 12
     # From here on the estimate is kept.
+    suspect_value = 38
     tau_fallback = 20
     quantile_dips = 21
     endpoint_below_data = 22
@@ -49,12 +50,26 @@ class Status(IntEnum):
     annual_maxima = 29
     scattered_gaps = 30
     invalid_values = 31
+    many_years_dropped = 37
+    changing = 39
     contradicted = 32
     # From here on a doubt depends on what was asked.
     short_record = 33
     out_of_range = 34
     infinite_moment = 35
     uncertain = 36
+
+
+# The place of each code among the statuses. The unknown codes of a later version follow the known
+# ones, and ok comes last.
+_RANKS = np.arange(256, dtype=np.int16) + 256
+_RANKS[list(Status)] = np.arange(len(Status))
+_RANKS[Status.ok] = 1000
+
+
+def rank(status: Array | Status) -> Array:
+    """Return the order of some statuses: the graver a status, the lower its number here."""
+    return _RANKS.take(np.asarray(status).astype(np.uint8))
 
 
 def flag(where: Array | np.bool_ | bool, status: Status) -> Array:
@@ -65,8 +80,18 @@ def flag(where: Array | np.bool_ | bool, status: Status) -> Array:
 def gravest(first: Array, *others: Array) -> Array:
     """Return the gravest of several statuses, element by element."""
     for other in others:
-        first = np.where((first == 0) | ((other != 0) & (other < first)), other, first)
+        if np.any(other):
+            first = np.where(rank(other) < rank(first), other, first)
+        elif np.shape(other) != first.shape:
+            first = first + np.zeros(np.shape(other), np.int8)
     return first.astype(np.int8, copy=False)
+
+
+def gravest_along(statuses: Array) -> Array:
+    """Return the gravest status along a first axis."""
+    if not statuses.any():
+        return statuses[0]
+    return np.take_along_axis(statuses, rank(statuses).argmin(axis=0)[None], axis=0)[0]
 
 
 def has_estimate(status: Array) -> Array:

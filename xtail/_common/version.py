@@ -2,4 +2,4 @@
 
 __version__ = "0.2.0"
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3

@@ -21,10 +21,10 @@ from xtail._engine.job import Job, Maps
 from xtail._engine.layout import Leaf, Source, plan_rounds
 from xtail._engine.tiles import Stretch, Tile, cut_tiles, summarise_tile, tile_maps
 from xtail._record.record import Dense
-from xtail._summary.summary import Bar, Summary
+from xtail._summary.summary import Bar, TileSummary
 
-# The summaries of a column, by tile and then stratum.
-State = list[list[Summary | None]]
+# The summary of each tile of a column.
+State = list[TileSummary]
 Bars = list[list[Bar | None]]
 Key = tuple[Any, ...]
 # Its block of the result, its slice of the data's block, and its blocks of the maps.
@@ -67,10 +67,8 @@ def _bars(column: Tile, plan: Shared, state: State, maps: Sequence[Array]) -> Ba
 
 
 def _merge(column: Tile, plan: Shared, early: State, late: State, maps: Sequence[Array]) -> State:
-    return [
-        [plan.job.merge(*pair, stratum, own) for stratum, pair in enumerate(zip(a, b, strict=True))]
-        for a, b, (_, own) in zip(early, late, plan.tiles(column, maps), strict=True)
-    ]
+    tiles = zip(early, late, plan.tiles(column, maps), strict=True)
+    return [plan.job.merge(first, second, own) for first, second, (_, own) in tiles]
 
 
 def _advance(

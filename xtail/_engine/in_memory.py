@@ -13,20 +13,10 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._engine.job import Arrays, Job, Maps, same_length
 from xtail._engine.planning import longest_list
-from xtail._engine.tiles import (
-    Stretch,
-    at_duration,
-    cut_tiles,
-    row_type,
-    summarise_tile,
-    task_cells,
-    tile_maps,
-)
+from xtail._engine.table_tiles import summarise_groups
+from xtail._engine.tiles import Stretch, cut_tiles, summarise_tile, task_cells, tile_maps
 from xtail._record.record import Dense, Ragged
-from xtail._summary.batch import Along, Batch, read_only, working_dtype
-from xtail._summary.reduce import find_codes
-from xtail._summary.summary import Summary
-from xtail._time.calendars import steps_in
+from xtail._summary.batch import working_dtype
 
 _ROWS_PER_RAGGED_TILE = 2**21
 _COPIED_PER_TILE = 2**25
@@ -60,7 +50,9 @@ class _Collector:
     def result(self) -> Arrays:
         job, least = self.job, 0
         # A grid's list has the length that a lazy one has, where that is known to be tight.
-        tight = job.needs[0].maxima or (job.request.depth_by == "k" and not job.request.by_runs)
+        tight = job.needs[0].maxima_rows or (
+            job.request.depth_by == "k" and not job.request.by_runs
+        )
         if job.plan.verb.lists and self.padded and tight:
             least = longest_list(job) or 0
         for field in self.job.plan.fields:
@@ -126,7 +118,9 @@ def run_dense(job: Job, data: Dense, maps: Maps) -> Arrays:
         collector.put(tile, job.finish(summarise_tile(job, stretch, [data.array], tile, own), own))
 
     cells = task_cells(job)
-    if job.strata.codes is not None or job.request.duration or not _is_used_in_place(data):
+    request = job.request
+    masks = request.missing or (request.valid_range and request.masks_invalid)
+    if job.strata.codes is not None or request.duration or masks or not _is_used_in_place(data):
         cells = max(min(cells, _COPIED_PER_TILE // math.prod(shape)), 1)
     tiles = cut_tiles(data.location_shape, _even_shares(math.prod(data.location_shape), cells))
     _run([partial(work, tile) for tile in tiles])
@@ -137,9 +131,8 @@ def _similar_groups(lengths: Array, job: Job) -> Iterator[Array]:
     """Batch groups of like length, so that padding to the longest wastes at most half."""
     kinds = [np.ceil(np.log2(lengths))]
     if (coverage := job.coverage) is not None:
-        # What a model reads depends on these, so a tile must not mix them.
-        kinds += [coverage.annual, coverage.repeats]
-        kinds += [steps_in(x, coverage.step_days * 86_400) for x in job.strata.durations if x]
+        # What a model reads depends on this, so a tile must not mix the two.
+        kinds.append(coverage.repeats)
     size_class = np.unique(np.stack(kinds), axis=1, return_inverse=True)[1].ravel()
     for size in range(size_class.max() + 1):
         groups = np.flatnonzero(size_class == size)
@@ -149,42 +142,6 @@ def _similar_groups(lengths: Array, job: Job) -> Iterator[Array]:
         )
         most = max(min(_ROWS_PER_RAGGED_TILE // rows, task_cells(own)), 1)
         yield from np.array_split(groups, -(-groups.size // most))
-
-
-def _summarise_groups(
-    job: Job, column: Array, starts: Array, stops: Array, maps: Maps
-) -> Iterator[Summary]:
-    """Yield the summary of some groups of a table, for each stratum."""
-    lengths, strata = stops - starts, job.strata
-    firsts: Array = np.cumsum(lengths) - lengths
-    if np.array_equal(starts[1:], stops[:-1]):
-        rows = np.arange(starts[0], stops[-1], dtype=row_type(column.size))
-        given = column[starts[0] : stops[-1]]
-    else:
-        rows = (np.arange(lengths.sum()) + np.repeat(starts - firsts, lengths)).astype(
-            row_type(column.size)
-        )
-        given = column[rows]
-
-    def batch_of(values: Array, rows: Array, borders: Array) -> Batch:
-        values = np.require(values, working_dtype(values.dtype), ["C", "A"])
-        piece = Along(read_only(values, values.size), borders[:-1], np.diff(borders))
-        return Batch([piece], slice(0, 1), rows, borders[:-1], job.request.sign)
-
-    values, borders = given, np.r_[firsts, rows.size]
-    codes = find_codes(batch_of(given, rows, borders)) if job.request.duration else None
-    for stratum in range(strata.count):
-        if job.request.duration and strata.group(stratum) == 0:
-            values = at_duration(job, given[:, None], rows, strata.duration(stratum), firsts)[:, 0]
-        if strata.codes is None:
-            batch = batch_of(values, rows, borders)
-        else:
-            kept = np.flatnonzero(strata.holds(stratum, rows))
-            # A tile without any row still needs something to point at.
-            some = kept if kept.size else [0]
-            batch = batch_of(values[some], rows[some], np.asarray(kept.searchsorted(borders)))
-        summary = job.summarise(batch, stratum, maps)
-        yield summary if codes is None else replace(summary, codes=codes)
 
 
 def run_ragged(job: Job, data: Ragged, maps: Maps) -> Arrays:
@@ -199,8 +156,8 @@ def run_ragged(job: Job, data: Ragged, maps: Maps) -> Arrays:
             coverage=job.coverage and job.coverage.take(groups),
         )
         own = {name: x[:, groups, column] for name, x in maps.items()}
-        summaries = list(_summarise_groups(own_job, data.columns[column], starts, stops, own))
-        collector.put((groups, column), own_job.finish(summaries, own))
+        summary = summarise_groups(own_job, data.columns[column], starts, stops, own)
+        collector.put((groups, column), own_job.finish(summary, own))
 
     tiles = list(_similar_groups(np.diff(data.offsets), job))
     _run([partial(work, groups, i) for i in range(len(data.columns)) for groups in tiles])

@@ -9,19 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from xtail._answers.doubts import is_temperature
+from xtail._answers.description import describe_record
 from xtail._common.arrays import Array, batches
+from xtail._facts.quantity import is_temperature
+from xtail._facts.reading import Reading, read_record, stated
+from xtail._facts.stamps import Stamps
+from xtail._facts.time_observed import Group, counted_in_steps, find_facts, stated_years
+from xtail._models.base import Estimator
 from xtail._plan.fields import FIT, Field
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._sample.observed import Bounds, Observed, Setting, along
+from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._summary.batch import Batch, empty_batch
-from xtail._summary.pace import own_steps
-from xtail._summary.reduce import Clocked, summarise
+from xtail._summary.outliers import Outliers
+from xtail._summary.reduce import in_blocks, summarise
 from xtail._summary.select import Keeps
-from xtail._summary.summary import Bar, Need, Summary, merge
+from xtail._summary.summary import Bar, Need, Summary, TileSummary, merge
+from xtail._time.calendars import steps_in
 from xtail._time.coverage import Coverage
-from xtail._time.seasons import evened
+from xtail._time.spacing import TOLERANCE
 from xtail._time.strata import Strata
 from xtail._time.timeline import Timeline, Years
 
@@ -65,13 +71,12 @@ class Job:
     def request(self) -> Request:
         return self.plan.request
 
-    @cached_property
-    def axis(self) -> Clocked:
-        axis = Clocked(self.timeline, self.years, self.years.numbers.size if self.years else 0)
-        if self.coverage is None:
-            return axis
-        gapless = self.coverage.gapless | (not self.coverage.dated)
-        return replace(axis, step=self.coverage.step_days * _DAY, gapless=gapless)
+    def group(self, stratum: int) -> Group:
+        """Return the part of the record that a stratum covers."""
+        slots = self.strata.slots[self.strata.group(stratum)]
+        weights = self.coverage.calendar.weight if self.coverage else None
+        share = 1.0 if slots.all() else float(np.average(slots, weights=weights))
+        return Group(slots, share, self.strata.cuts_the_record)
 
     def setting(self, stratum: int, maps: Maps) -> Setting:
         """Return what is known of a tile before it is read."""
@@ -96,7 +101,8 @@ class Job:
         if coverage is not None and coverage.gapless.all():
             # A location that is slower than its axis has fewer values by as much.
             seconds = np.where(coverage.regular, 1.03 * self.rows[stratum] * step, seconds)
-        stated = self._stated_years(np.array([self.rows[stratum]]), stratum, own)
+        rows = self.rows[stratum]
+        given = stated_years(self.request, own, np.array([rows]), self.group(stratum))
         return Setting(
             maps=own,
             times=self.timeline,
@@ -105,20 +111,37 @@ class Job:
             regular=np.zeros(1, bool) if coverage is None else coverage.regular,
             step=step,
             most_seconds=seconds,
-            most_years=years if stated is None else stated,
-            annual=self.plan.annual or bool(coverage and coverage.annual.all()),
+            most_years=years if given is None else np.where(np.isnan(given), years, given),
+            most_maxima=self._most_maxima(rows, own, years if coverage else given),
             repeats=bool(coverage and coverage.repeats.all()),
             duration=self.strata.duration(stratum),
             temperature=is_temperature(self.request.kind),
         )
 
+    def _most_maxima(self, rows: int, maps: Maps, years: Array | None) -> int:
+        """Return the most values that a location can have, if it proves to be a record of maxima."""
+        per_year = stated(self.request, maps, "per_year")
+        if self.request.record == "maxima" or (per_year is not None and (per_year == 1).any()):
+            return max(rows, 1)
+        most = 0 if years is None else np.fmax.reduce(years, initial=0)
+        return int(max(min(1.02 * most + 1, rows), 1))
+
     def need(self, setting: Setting, bounds: Bounds) -> Need:
-        """Return what the summary must hold for all the models."""
-        verb = self.plan.verb
-        each = (
-            x.sample.need(self.request, setting, bounds, verb.rows) for x in self.plan.estimators
+        """Return what the summary must hold for all the models, however the record is then read."""
+        verb, request = self.plan.verb, self.request
+        may_be_events = self.coverage is not None and (
+            request.record == "events" or not self.coverage.regular.all()
         )
-        need = reduce(operator.or_, each)
+        settings = [setting]
+        if may_be_events:
+            settings = [replace(setting, regular=np.full(1, x)) for x in (False, True)]
+        each = (
+            x.sample.need(x.request, one, bounds, verb.rows)
+            for x in self.plan.estimators
+            for one in settings
+        )
+        by_month = may_be_events and self.strata.cuts_the_record
+        need = reduce(operator.or_, each, Need({}, by_month, repeats=verb.describes))
         ranked = {key: replace(x, ranks=True) for key, x in need.keeps.items() if verb.ranks}
         return replace(need, keeps={**need.keeps, **ranked})
 
@@ -163,7 +186,11 @@ class Job:
         """
         longest, size = 1, 0
         for need, rows in zip(self.needs, self.rows, strict=True):
-            size += 128 + 12 * self.axis.year_count * need.maxima
+            years = self.years.numbers.size if self.years else 0
+            # Every value is kept only where the rows are few, or in the odd location that has few.
+            every_value = rows * (need.every_value_up_to >= rows)
+            longest = max(longest, years, every_value)
+            size += 128 + (4 + 8 * need.maxima_rows) * years + 8 * every_value
             for keep in need.keeps.values():
                 depth = max(int(keep.depth.max()), 0 if keep.floor is None else rows // 10)
                 longest, size = (
@@ -172,8 +199,18 @@ class Job:
                 )
         return longest, size
 
+    def in_blocks(self, batch: Batch) -> Batch:
+        """Return a batch that knows the year of each row."""
+        return in_blocks(batch, self.years, max(self.rows))
+
     def summarise(
-        self, batch: Batch, stratum: int, maps: Maps, bar: Bar | None = None, whole: bool = True
+        self,
+        batch: Batch,
+        stratum: int,
+        maps: Maps,
+        bar: Bar | None = None,
+        whole: bool = True,
+        outliers: Outliers | None = None,
     ) -> Summary:
         """Reduce one stratum of a tile, from the `whole` record or a stretch of it."""
         setting = self.setting(stratum, maps)
@@ -183,13 +220,14 @@ class Job:
             if whole:
                 return self.need(setting, Bounds(n, positive, dry)).keeps
             counts = [n, positive, batch.lengths]
-            counts = [x + y for x, y in zip(counts, bar[1:], strict=True)] if bar else counts
+            counts = [x + y for x, y in zip(counts, bar[2:], strict=True)] if bar else counts
             need = self._need_given(stratum, setting, *counts)
             # The lowest value of a stretch may be high in the whole record.
             return {key: replace(x, to_the_bottom=True) for key, x in need.keeps.items()}
 
         with np.errstate(all="ignore"):
-            summary = summarise(batch, self.needs[stratum], self.axis, keeps, bar)
+            need = self._most(stratum, maps) if maps else self.needs[stratum]
+            summary = summarise(self.in_blocks(batch), need, self.timeline, keeps, bar, outliers)
         if whole:
             return summary
         # A summary that waits for others is to be small.
@@ -201,32 +239,86 @@ class Job:
         )
         return self._need_given(stratum, self.setting(stratum, maps), *counts)
 
-    def bars(self, summaries: Sequence[Summary | None], maps: Maps) -> list[Bar | None]:
+    def bars(self, tile: TileSummary, maps: Maps) -> list[Bar | None]:
         """Return the bar of each stratum of a tile."""
-        return [x.bar(self._need_after(i, maps, x)) if x else None for i, x in enumerate(summaries)]
+        return [self._bar(x, stratum, maps) if x else None for stratum, x in enumerate(tile.strata)]
 
-    def merge(
-        self, early: Summary | None, late: Summary | None, stratum: int, maps: Maps
-    ) -> Summary | None:
-        """Join two stretches of one stratum, either of which may have no row of it."""
-        if early is None or late is None:
-            return early or late
-        step = np.ones(1) if self.axis.step is None else self.axis.step
-        return merge(early, late, self._need_after(stratum, maps, early, late), step)
+    def _bar(self, summary: Summary, stratum: int, maps: Maps) -> Bar:
+        bar = summary.bar(self._need_after(stratum, maps, summary))
+        if summary.window_step is None or self.coverage is None:
+            return bar
+        # Windows at a slow step give way to any that a later stretch has at a finer one.
+        slow = summary.window_step > (1 + TOLERANCE) * self.coverage.step_days * _DAY
+        return bar._replace(level=np.where(slow, -np.inf, bar.level))
 
-    def finish(self, summaries: Sequence[Summary | None], maps: Maps) -> Arrays:
-        """Answer the request for a tile, from a summary of each stratum."""
-        strata, cells = [], next(x.n.size for x in summaries if x)
-        for stratum, summary in enumerate(summaries):
-            summary = summary or self.summarise(empty_batch(cells), stratum, maps)
-            setting = self.setting(stratum, maps)
-            with np.errstate(all="ignore"):
-                parts = [
-                    self._answer(self._observed(summary, setting, some, stratum))
-                    for some in batches(cells, self._cells_at_once(summary))
-                ]
-            strata.append(self.join(parts, axis=-1))
+    def merge(self, early: TileSummary, late: TileSummary, maps: Maps) -> TileSummary:
+        """Join two stretches of a tile, either of which may have no row of a stratum."""
+        strata = [
+            merge(a, b, self._need_after(stratum, maps, a, b)) if a and b else a or b
+            for stratum, (a, b) in enumerate(zip(early.strata, late.strata, strict=True))
+        ]
+        return TileSummary(
+            strata,
+            early.presence.merged(late.presence),
+            early.invalid + late.invalid,
+            np.maximum(early.highest_invalid, late.highest_invalid),
+        )
+
+    def finish(self, tile: TileSummary, maps: Maps) -> Arrays:
+        """Answer the request for a tile, from its summary."""
+        cells, strata = tile.presence.n.size, []
+        with np.errstate(all="ignore"):
+            summaries, stamps = self._with_own_stamps(tile, maps)
+            reading = None
+            for stratum, summary in enumerate(summaries):
+                setting = self.setting(stratum, maps)
+                if reading is None or setting.maps:
+                    reading = self._read(tile, summaries, stamps, setting.maps)
+                has_data = self._has_no_window(tile, summaries, stratum)
+                parts = []
+                for some in batches(cells, self._cells_at_once(summary)):
+                    observed = self._observed(
+                        summary.take(some), setting.take(some), reading.take(some), stratum,
+                        tile.highest_invalid[some], has_data[some],
+                    )  # fmt: skip
+                    parts.append(self._answer(observed, tile.invalid[some]))
+                strata.append(self.join(parts, axis=-1))
         return self.join(strata, axis=-2)
+
+    def _with_own_stamps(
+        self, tile: TileSummary, maps: Maps
+    ) -> tuple[list[Summary], Coverage | None]:
+        """Read each location's own stamps, and return the summaries as those require."""
+        summaries = [
+            x or self.summarise(empty_batch(tile.presence.n.size), stratum, maps)
+            for stratum, x in enumerate(tile.strata)
+        ]
+        if self.timeline is None or self.coverage is None or self.years is None:
+            return summaries, None
+        stamps = Stamps(self.timeline, self.coverage, tile.presence)
+        own = stamps.read(self.request)
+        if not self.request.duration:
+            return counted_in_steps(summaries, stamps, own, self.strata, self.years), own
+        for stratum, summary in enumerate(summaries):
+            unsuited = steps_in(self.strata.duration(stratum), own.step_days * _DAY) == 0
+            summaries[stratum] = summary.emptied(np.broadcast_to(unsuited, summary.n.shape))
+        return summaries, own
+
+    def _read(
+        self, tile: TileSummary, summaries: Sequence[Summary], stamps: Coverage | None, maps: Maps
+    ) -> Reading:
+        side = int(self.request.sign > 0)
+        lowest = -reduce(np.maximum, (x.outliers.ends[:, side] for x in summaries))
+        n, rows, in_parts = tile.presence.n, tile.presence.length, self.strata.cuts_the_record
+        return read_record(self.request, maps, stamps, n, rows, lowest, in_parts)
+
+    def _has_no_window(
+        self, tile: TileSummary, summaries: Sequence[Summary], stratum: int
+    ) -> Array:
+        """Tell which locations have values, but in no group a whole window of a stratum's duration."""
+        first = stratum - self.strata.group(stratum)
+        windows = sum(x.n for x in summaries[first : first + len(self.strata.slots)])
+        return (tile.presence.n > 0) & (windows == 0) & bool(self.request.duration)
 
     def _cells_at_once(self, summary: Summary) -> int:
         request = self.request
@@ -238,89 +330,52 @@ class Job:
         by_fits = _FITS_AT_ONCE // (path * -(-targets // 4) * cloud)
         return min(by_fits, _VALUES_AT_ONCE // (summary.width * copies))
 
-    def _share(self, stratum: int) -> float:
-        """Return the share of a year that a stratum can hold."""
-        allowed = self.strata.slots[self.strata.group(stratum)]
-        return float(
-            np.average(allowed, weights=self.coverage.calendar.weight if self.coverage else None)
-        )
+    def _observed(
+        self,
+        summary: Summary,
+        setting: Setting,
+        reading: Reading,
+        stratum: int,
+        highest_invalid: Array,
+        has_data: Array,
+    ) -> Observed:
+        request, group = self.request, self.group(stratum)
+        facts = find_facts(request, setting.maps, reading, summary, group, self.years)
+        setting = replace(setting, regular=facts.regular, step=facts.step)
+        return Observed(request, summary, setting, facts, highest_invalid, has_data)
 
-    def _years_of_events(self, summary: Summary, stratum: int) -> Array:
-        """Return the years of a list of events in a group such as an era: those it has rows in."""
-        assert self.timeline is not None
-        months = self.timeline.clock.months[self.strata.codes == self.strata.group(stratum)]
-        if not months.size:
-            return np.zeros(1)
-        years = np.unique(months // 12).size
-        if self._share(stratum) == 1:
-            # Unless the group begins or ends within a year, as an era may.
-            years -= (months.min() % 12 + 11 - months.max() % 12) / 12 * (months.size > 50 * years)
-        return years * self.timeline.members * summary.n / np.maximum(summary.length, 1)
-
-    def _stated_years(self, n: Array, stratum: int, maps: Maps) -> Array | None:
-        if self.request.years is not None:
-            return along(self.request.years, maps, "years")[0].astype(float)
-        if self.request.per_year is not None:
-            return n / (along(self.request.per_year, maps, "per_year")[0] * self._share(stratum))
-        return None
-
-    def _observed(self, summary: Summary, setting: Setting, cells: slice, stratum: int) -> Observed:
-        summary, setting = summary.take(cells), setting.take(cells)
-        observed = Observed(summary, setting, own_steps(summary.pace, summary.n, setting.step))
-        if self.coverage is not None and summary.seasons is not None:
-            coverage, n = self.coverage.take(cells), summary.n
-            allowed, step = (
-                self.strata.slots[self.strata.group(stratum)],
-                coverage.steps(observed.steps.mean),
-            )
-            seasons = summary.seasons
-            if (mixed := (observed.steps.mean < observed.steps.slowest) & coverage.regular).any():
-                seasons = np.where(mixed[:, None], evened(seasons), seasons)
-            years, season = coverage.years(n, summary.length, seasons, allowed, step)
-            if self.strata.cuts_the_record and not coverage.regular.all():
-                years = np.where(coverage.regular, years, self._years_of_events(summary, stratum))
-            years = np.where(n > 0, years, 0)
-            days = np.where(
-                coverage.regular,
-                n * step,
-                years * self._share(stratum) * coverage.calendar.year_days,
-            )
-            in_season = n if season.all() else (summary.seasons * season).sum(axis=1)
-            observed = replace(
-                observed,
-                years=years,
-                seconds=days * _DAY,
-                season=season,
-                per_year=in_season * step / coverage.step_days / years,
-            )
-        if (stated := self._stated_years(summary.n, stratum, setting.maps)) is not None:
-            observed = replace(observed, years=np.broadcast_to(stated, summary.n.shape))
-        return observed
-
-    def _answer(self, observed: Observed) -> Arrays:
-        request = self.request
-        models = [self.plan.verb.compute(observed, request, x) for x in self.plan.estimators]
-        extremes, given = request.sign * observed.summary.extremes, observed.summary.codes[:, 0]
-        if request.duration:
-            given = np.where(observed.summary.n > 0, observed.summary.extremes[:, 0], given)
-        whole = {
-            "n": observed.summary.n,
-            "years": observed.years,
-            "_fill": request.sign * observed.fill,
-            "_extreme": np.where(given > -np.inf, request.sign * given, np.nan),
-            "observed_extreme": np.where(observed.summary.n > 0, extremes[:, 0], np.nan),
-            "opposite_extreme": np.where(observed.summary.n > 0, -extremes[:, 1], np.nan),
-            "asked_level": observed.setting.maps.get("level"),
-        }
+    def _answer(self, observed: Observed, invalid: Array) -> Arrays:
+        models = [self._of_model(observed, x) for x in self.plan.estimators_by_model]
+        of_record = describe_record(observed, self.plan.verb.describes) | {"_invalid": invalid}
         arrays = {}
         for field in self.plan.fields:
             if not field.axes:
-                values = whole[field.name]
+                values = of_record[field.name]
             elif "path" not in field.axes:
                 values = models[0][field.name]
             else:
-                values = _by_model_and_path(field, models, request.path_size)
-            arrays[field.name] = np.asarray(values, field.dtype)[..., None, :]
+                values = _by_model_and_path(field, models or [of_record], self.plan)
+            values = np.asarray(values, field.dtype)
+            if values.shape[-1] != observed.cells:
+                values = np.full(observed.cells, values)
+            arrays[field.name] = values[..., None, :]
+        return arrays
+
+    def _of_model(self, observed: Observed, estimators: Sequence[Estimator]) -> Arrays:
+        """Return the arrays of one model. If it has two estimators, the second is for maxima."""
+        is_maxima, compute = observed.facts.is_maxima, self.plan.verb.compute
+        assert compute is not None
+        wanted = (~is_maxima.all(), is_maxima.any()) if len(estimators) > 1 else (True,)
+        each = [
+            compute(observed, x.request, x) for x, y in zip(estimators, wanted, strict=True) if y
+        ]
+        if len(each) == 1:
+            return each[0]
+        arrays = {}
+        for field in self.plan.fields:
+            if present := [x[field.name] for x in each if field.name in x]:
+                pair = [x.get(field.name, np.full_like(present[0], field.missing)) for x in each]
+                arrays[field.name] = np.where(is_maxima, *same_length(pair, field)[::-1])
         return arrays
 
     def join(self, parts: Sequence[Arrays], axis: int) -> Arrays:
@@ -346,9 +401,15 @@ def same_length(arrays: Sequence[Array], field: Field, length: int = 0) -> Seque
     ]
 
 
-def _by_model_and_path(field: Field, models: Sequence[Arrays], path_size: int) -> Array:
+def _by_model_and_path(field: Field, models: Sequence[Arrays], plan: Plan) -> Array:
     """Split the fits into path and location, and stack the models; NaN where one lacks a field."""
-    present = next(own[field.name] for own in models if field.name in own)
+    present = next((own[field.name] for own in models if field.name in own), None)
+    if present is None:
+        # This belongs to an estimator that none of these locations has taken.
+        present = np.full(
+            (*(plan.axes[x].size for x in field.axes[2:]), *models[0]["status"].shape),
+            field.missing,
+        )
     each = [present]
     if "model" in field.axes:
         each = [
@@ -356,5 +417,7 @@ def _by_model_and_path(field: Field, models: Sequence[Arrays], path_size: int) -
             for own in models
         ]
     stacked = np.stack(each) if len(each) > 1 else each[0][None]
-    values = np.moveaxis(stacked.reshape(len(each), *present.shape[:-1], path_size, -1), -2, 1)
+    values = np.moveaxis(
+        stacked.reshape(len(each), *present.shape[:-1], plan.request.path_size, -1), -2, 1
+    )
     return values if "model" in field.axes else values[0]

@@ -93,7 +93,7 @@ def _needs_order(job: Job) -> bool:
     ordered = (
         x.window or x.dated for need in job.needs for key, x in need.keeps.items() if key != STORMS
     )
-    return bool(job.request.duration) or any(ordered)
+    return bool(job.request.duration) or job.plan.verb.lists or any(ordered)
 
 
 def run_lazy(job: Job, data: Dense, maps: Maps) -> Arrays:

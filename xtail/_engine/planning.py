@@ -8,36 +8,37 @@ import numpy as np
 import pandas as pd
 
 from xtail._arguments.suitability import check_models, usual_period
-from xtail._arguments.trend import Trend, covariates_of
 from xtail._common.arrays import Array
-from xtail._engine.job import COVARIATES, Job, Maps
+from xtail._common.kinds import RecordKind
+from xtail._engine.job import Job
+from xtail._facts.reading import one_a_year
+from xtail._models.base import takes_either_sample
 from xtail._plan.limits import check_resampling
 from xtail._plan.plan import Plan
-from xtail._record.covariates import align_covariates, whole_years
-from xtail._record.places import GridPlaces, TablePlaces
+from xtail._record.covariates import whole_years
 from xtail._record.record import Dense, Record
 from xtail._record.validity import valid_range
 from xtail._request.request import Request
-from xtail._sample.covariates import is_degenerate
-from xtail._summary.fills import find_fill, looks_like_code
 from xtail._time.calendars import spell, steps_in
-from xtail._time.strata import Strata
+from xtail._time.coverage import Coverage
 from xtail._time.timeline import Years
 
 # A year that has fewer days than this in the record is no season, and cannot be complete.
-_SHORTEST_SEASON = 28
+SHORTEST_SEASON = 28
 _DATES = (
     "convert the dates with pd.to_datetime(..., format=...), such as '%Y%m%d' for 19510131, and "
     "make them the index or name them with time="
 )
 
 
-def plan_job(record: Record, plan: Plan) -> Job:
-    """Return the job, still without its covariates."""
+def plan_job(record: Record, plan: Plan, whole: bool = True) -> Job:
+    """Return the job, still without its covariates.
+
+    Unless the record is the `whole` table, what depends on the other locations is left open, and
+    `check_whole` must follow.
+    """
     request, strata = plan.request, record.strata
-    _check_time(record, request)
     if request.duration:
-        _check_durations(record, request.duration.values)
         strata = strata.over(request.duration.values, request.duration.form == "sequence")
     if isinstance(record.data, Dense):
         shape = record.data.sample_shape
@@ -46,61 +47,150 @@ def plan_job(record: Record, plan: Plan) -> Job:
             each = np.bincount(strata.codes + 1, minlength=len(strata.slots) + 1)[1:]
             rows = (each * math.prod(shape[:-1])).tolist() * len(strata.durations)
     else:
-        rows = [int(np.diff(record.data.offsets).max())] * strata.count
-    annual = _is_annual(record, request, max(rows))
-    if annual and not request.on_maxima and not (request.trend and request.trend.form == "rate"):
-        request = replace(request, on_maxima=True)
-        check_models(plan.verb, request, ", as the record has one value a year")
-    period, valid = request.period or usual_period(request), valid_range(record.attrs, {})
-    request = replace(request, period=period, valid_range=valid)
-    timed = bool(record.timeline or request.years or request.per_year)
-    plan = replace(plan, request=request, timed=timed, annual=annual)
-    check_resampling(plan)
-    by_blocks = any(not x.sample.marks for x in plan.estimators)
-    if by_blocks and record.timeline is None and (timed or plan.verb.model) and not annual:
+        rows = [int(record.data.lengths.max())] * strata.count
+    plan = settle_plan(plan, record.timeline is not None, record.without_time)
+    if whole:
+        plan = check_whole(plan, record.coverage, record.data.lengths, record.without_time)
+    valid, masks = record.valid_range, record.valid_range is not None
+    request = replace(
+        plan.request, valid_range=valid or valid_range(record.attrs, {}), masks_invalid=masks
+    )
+    plan = with_period(replace(plan, request=request))
+    return Job(plan, record.timeline, record.coverage, strata, tuple(rows), _years(record, plan))
+
+
+def settle_plan(plan: Plan, dated: bool, without_time: str) -> Plan:
+    """Settle what follows from whether a record has time, or refuse what it cannot answer without."""
+    request = plan.request
+    timed = bool(dated or request.years or request.per_year or request.record == "maxima")
+    if request.return_period is not None and not timed:
         raise ValueError(
-            f"Block maxima need dates, but {record.without_time}. If these values are the maxima, "
-            f"pass per_year=1; otherwise {_DATES}"
-        )
-    years = _years(record, request, strata) if by_blocks or request.trend else None
-    return Job(plan, record.timeline, record.coverage, strata, tuple(rows), years)
-
-
-def _is_annual(record: Record, request: Request, rows: int) -> bool:
-    """Tell whether every value is a year's maximum."""
-    if (coverage := record.coverage) is not None:
-        known = ~np.isnan(coverage.step_days)
-        return bool(known.any() and coverage.annual[known].all())
-    if request.years and request.years.values:
-        return abs(rows / request.years.values[0] - 1) < 0.02
-    return bool(request.per_year and request.per_year.values == (1,))
-
-
-def _check_time(record: Record, request: Request) -> None:
-    coverage, stated = record.coverage, request.years or request.per_year
-    if request.return_period is not None and not (record.timeline or stated):
-        raise ValueError(
-            f"A return period needs the record's length, but {record.without_time}. Pass years= or "
-            f"per_year=, or {_DATES}"
+            f"A return period needs the record's length, but {without_time}. Pass years= or "
+            f"per_year=, or record='maxima' for annual maxima, or {_DATES}"
         )
     for name in ("decluster", "duration"):
-        if getattr(request, name) is not None and record.timeline is None:
+        if getattr(request, name) is not None and not dated:
             raise ValueError(
-                f"{name}= works in clock time, but {record.without_time}. Convert the dates "
+                f"{name}= works in clock time, but {without_time}. Convert the dates "
                 "with pd.to_datetime"
             )
-    if request.return_period and not stated and coverage and np.isnan(coverage.step_days).all():
-        raise ValueError("The time axis has a single stamp, so no length: pass years= or per_year=")
+    by_blocks = [not x.sample.marks for x in plan.estimators]
+    if any(by_blocks) and not dated and request.record != "maxima":
+        # The values can only be the maxima themselves, of blocks that are a month or longer.
+        too_many = request.per_year and max(request.per_year.values, default=0) > 12
+        if request.record or too_many or (plan.verb.model and not timed):
+            raise _needs_dates(without_time)
+        if timed or all(by_blocks):
+            plan = replace(plan, request=replace(request, record="maxima"), assumes_maxima=True)
+    plan = replace(plan, timed=timed)
+    if plan.request.record == "maxima":
+        plan = _on_maxima(plan)
+    elif _may_take_maxima(plan, dated):
+        plan = replace(plan, request=replace(plan.request, on_maxima=None))
+    check_resampling(plan)
+    return plan
 
 
-def _check_durations(record: Record, durations: Sequence[float]) -> None:
-    assert record.coverage is not None
-    step = record.coverage.step_days * 86_400
-    if record.coverage.repeats.all() or np.isnan(step).all():
+def with_period(plan: Plan) -> Plan:
+    """Settle what a period means, unless that differs between the locations."""
+    period = plan.request.period or usual_period(plan.request)
+    return replace(plan, request=replace(plan.request, period=period))
+
+
+def narrowed(plan: Plan, kinds: Array) -> Plan:
+    """Return a plan without the sample that no location took, given the kind of each one's record."""
+    is_maxima = kinds == RecordKind.maxima
+    if plan.request.on_maxima is not None or 0 < is_maxima.sum() < is_maxima.size:
+        return plan
+    return with_period(
+        replace(plan, request=replace(plan.request, on_maxima=bool(is_maxima.any())))
+    )
+
+
+def plan_of_all(plans: Sequence[Plan]) -> Plan:
+    """Return the plan that the result of a Dataset records, whose variables may differ in sample."""
+    request = plans[0].request
+    if all(x.request.on_maxima == request.on_maxima for x in plans):
+        return plans[0]
+    period = request.period if all(x.request.period == request.period for x in plans) else None
+    return replace(plans[0], request=replace(request, on_maxima=None, period=period))
+
+
+def _needs_dates(without_time: str) -> ValueError:
+    return ValueError(
+        f"Block maxima need dates, but {without_time}. If these values are annual maxima, pass "
+        "record='maxima' or per_year=1; if they are the maxima of shorter blocks, record='maxima' and "
+        f"their number a year as per_year=. Otherwise {_DATES}"
+    )
+
+
+def needs_years(without_time: str) -> ValueError:
+    """Return the error for a trend on values that have no year."""
+    return ValueError(
+        f"trend= needs the year of each value, but {without_time}. Either index the values "
+        f"by their year and pass per_year= or years=, or {_DATES}"
+    )
+
+
+def _on_maxima(plan: Plan) -> Plan:
+    """Return the plan for a record of maxima. Only a trend in the rate makes events of those."""
+    request = plan.request
+    if request.on_maxima or (request.trend and request.trend.form == "rate"):
+        return plan
+    request = replace(request, on_maxima=True)
+    check_models(plan.verb, request, ", as the record has one value a year")
+    return replace(plan, request=request)
+
+
+def _may_take_maxima(plan: Plan, dated: bool) -> bool:
+    """Tell whether a model must wait for each location's record to choose its sample."""
+    request = plan.request
+    may_be_maxima = dated or request.years or (request.per_year and not request.per_year.values)
+    if request.record or request.on_maxima or not may_be_maxima or request.depth_by != "auto":
+        return False
+    try:
+        return takes_either_sample(request) and bool(_on_maxima(plan).request.on_maxima)
+    except ValueError:  # an option such as decluster= asks for events
+        return False
+
+
+def has_only_maxima(request: Request, coverage: Coverage | None, lengths: Array) -> bool:
+    """Tell whether the options or the rows show, before any value is read, that all are maxima."""
+    if request.record is not None:
+        return request.record == "maxima"
+    if coverage is not None:
+        known = ~np.isnan(coverage.step_days)
+        return bool(known.any() and coverage.annual[known].all())
+    years = request.years.values if request.years else ()
+    return bool(years and one_a_year(lengths, years[0]).all())
+
+
+def check_whole(plan: Plan, coverage: Coverage | None, lengths: Array, without_time: str) -> Plan:
+    """Refuse what no location can answer, and return the plan for what all their rows show."""
+    request = plan.request
+    years = request.years.values if request.years else ()
+    if plan.assumes_maxima and years and not one_a_year(lengths.max(), years[0]):
+        raise _needs_dates(without_time)
+    if coverage is not None:
+        stated = request.years or request.per_year or request.record == "maxima"
+        if request.return_period and not stated and np.isnan(coverage.step_days).all():
+            raise ValueError(
+                "The time axis has a single stamp, so no length: pass years= or per_year="
+            )
+        if request.duration:
+            _check_durations(coverage, request.duration.values)
+    return _on_maxima(plan) if has_only_maxima(request, coverage, lengths) else plan
+
+
+def _check_durations(coverage: Coverage, durations: Sequence[float]) -> None:
+    step = coverage.step_days * 86_400
+    if coverage.repeats.all() or np.isnan(step).all():
         raise ValueError(
             "duration= needs values at a regular step, and these are a list of events. "
             "Resample them first"
         )
+    if not coverage.regular.all():
+        return  # the rows may join records with steps of their own
     for duration in (x for x in durations if not steps_in(x, step).any()):
         own = float(np.nanmin(step))
         how = "shorter than" if duration < own else "no whole number of"
@@ -111,22 +201,21 @@ def _check_durations(record: Record, durations: Sequence[float]) -> None:
         )
 
 
-def _years(record: Record, request: Request, strata: Strata) -> Years | None:
+def _years(record: Record, plan: Plan) -> Years | None:
+    """Return the year of each row: from its date, or else from a label that is a year."""
+    request, lengths = plan.request, record.data.lengths
     if record.timeline is not None:
-        return Years(record.timeline, strata.first_month or request.year_start)
-    if request.trend is None:
+        return Years(record.timeline, record.strata.first_month or request.year_start)
+    if not (request.trend or plan.verb.describes or has_only_maxima(request, None, lengths)):
         return None
-    labels = record.row_labels[-1][1]
-    rows = (
-        record.data.sample_shape[-1] if isinstance(record.data, Dense) else record.data.offsets[-1]
-    )
-    named = whole_years(labels.take(np.arange(rows)))
-    counts_rows = named is not None and named.min() == 0
-    if named is None or counts_rows or not (request.years or request.per_year):
-        raise ValueError(
-            f"trend= needs the year of each value, but {record.without_time}. Either index the values "
-            f"by their year and pass per_year= or years=, or {_DATES}"
-        )
+    rows = record.data.sample_shape[-1] if isinstance(record.data, Dense) else lengths.sum()
+    named = whole_years(record.row_labels[-1][1].take(np.arange(rows)))
+    if request.trend is None:
+        # Other whole numbers may merely count the rows, whose order says nothing.
+        are_years = named is not None and named.min() >= 1000 and named.max() <= 2999
+        return Years(None, named=named) if are_years else None
+    if named is None or named.min() == 0 or not plan.timed:
+        raise needs_years(record.without_time)
     return Years(None, named=named)
 
 
@@ -150,12 +239,13 @@ def years_with_data(job: Job, least_days: float = 0) -> Array:
 
 def longest_list(job: Job) -> int | None:
     """Return the most events that a location can have, unless only the data can tell."""
-    request, need = (
-        job.request,
-        max(job.needs, key=lambda x: max((y.depth.max() for y in x.keeps.values()), default=0)),
-    )
-    if need.maxima:
-        return max(int(years_with_data(job, _SHORTEST_SEASON * request.min_valid).sum()), 1)
+    request, longest = job.request, 0
+    if any(not x.sample.marks for x in job.plan.estimators):
+        longest = max(job.rows)
+        if job.coverage and not has_only_maxima(request, job.coverage, np.array(job.rows)):
+            longest = max(int(years_with_data(job, SHORTEST_SEASON * request.min_valid).sum()), 1)
+        if not job.needs[0].keeps:
+            return longest
     if request.depth_by == "threshold":
         return None
     if request.path is not None:
@@ -164,73 +254,4 @@ def longest_list(job: Job) -> int | None:
             int(given * max(job.rows) * (1 + 1e-12) if request.depth_by == "share" else given),
             max(job.rows),
         )
-    return max(int(x.depth.max()) for x in need.keeps.values())
-
-
-def _years_in_use(job: Job) -> Array:
-    """Tell which years of the time axis can enter a fit."""
-    assert job.years is not None
-    within, min_valid = ~job.years.beyond_the_record, job.request.min_valid
-    if job.plan.annual or any(x.form == "rate" for x in job.plan.estimators):
-        return years_with_data(job) & within
-    whole = years_with_data(job, 365 * min_valid)
-    if job.coverage is not None and job.coverage.unbroken.all() and job.strata.slots.all():
-        return whole
-    return whole | (years_with_data(job, _SHORTEST_SEASON * min_valid) & within)
-
-
-def with_covariates(
-    job: Job, trend: Trend, record: Record, places: TablePlaces | GridPlaces
-) -> tuple[Job, Maps]:
-    """Return the job with its covariates, and those that differ by location."""
-    request, years = job.request, job.years
-    assert years is not None and request.trend is not None
-    needed, given = _years_in_use(job), covariates_of(trend)
-    values, located = align_covariates(given, years, needed, record, places)
-    ranges: tuple[tuple[float, float], ...] = ()
-    if isinstance(values, np.ndarray) and needed.any():
-        used = np.moveaxis(values[needed], 1, 0).reshape(values.shape[1], -1)
-        ranges = tuple(
-            zip(np.fmin.reduce(used, 1).tolist(), np.fmax.reduce(used, 1).tolist(), strict=True)
-        )
-        _check_codes(used, request.trend.covariates)
-        if not located:
-            known = values[needed & np.isfinite(values).all(axis=1)]
-            _check_variation(known, request.trend.covariates)
-    plan = replace(job.plan, request=replace(request, trend=replace(request.trend, ranges=ranges)))
-    if located:
-        return replace(job, plan=plan), {COVARIATES: values.reshape(-1, *values.shape[2:])}
-    return replace(job, plan=plan, covariates=values), {}
-
-
-def _check_codes(values: Array, names: Sequence[str]) -> None:
-    for name, own in zip(names, values, strict=True):
-        ends = [
-            [[np.max(sign * x, initial=-np.inf) for sign in (1, -1)]]
-            for x in (own[np.isfinite(own)], own[np.isfinite(own) & ~looks_like_code(own)])
-        ]
-        with np.errstate(all="ignore"):
-            code = find_fill(*np.array(ends)).item()
-        if not np.isnan(code):
-            raise ValueError(
-                f"The covariate {name!r} holds {code:.7g}, which looks like a code for missing "
-                "data. Fill in those years, or cut them from the data"
-            )
-
-
-def _check_variation(values: Array, names: Sequence[str]) -> None:
-    if len(values) < 2:
-        return  # too few years for any fit, as its status will say
-    for name, own in zip(names, values.T, strict=True):
-        if np.ptp(own) <= 1e-12 * np.abs(own).max():
-            raise ValueError(
-                f"The covariate {name!r} is constant over the record's years, so it can have no slope"
-            )
-    with np.errstate(all="ignore"):
-        collinear = is_degenerate(
-            (values - values.mean(axis=0))[None], np.ones((1, len(values)), bool)
-        )
-    if collinear.item():
-        raise ValueError(
-            f"The covariates {list(names)} are collinear over the record's years: drop one"
-        )
+    return max(longest, *(int(x.depth.max()) for need in job.needs for x in need.keeps.values()))

@@ -10,11 +10,13 @@ import numpy as np
 
 from xtail._common.arrays import Array, batches
 from xtail._engine.job import Job, Maps
+from xtail._engine.strata import Source, Values, Windows, summarise_strata
+from xtail._facts.stamps import Stamps, ValidRows
 from xtail._summary.batch import Batch, Piece, as_piece, working_dtype
-from xtail._summary.reduce import find_codes
-from xtail._summary.rolling import rolled, unbroken_windows
-from xtail._summary.summary import Bar, Summary
-from xtail._time.calendars import steps_in
+from xtail._summary.presence import Presence, find_presence
+from xtail._summary.rolling import rolled, rolled_series, unbroken_windows
+from xtail._summary.summary import Bar, TileSummary
+from xtail._time.coverage import Coverage
 
 Tile = tuple[slice, ...]
 
@@ -22,6 +24,7 @@ Tile = tuple[slice, ...]
 _WIDEST_TILE = 4096
 _KEPT_PER_TILE = 2**21
 _SHORTEST_PIECE = 24
+_ROLLED_AT_ONCE = 2**22
 # Keeps a task short enough for Ctrl-C to be heard.
 _FITS_PER_TASK = 2**15
 _FITS_PER_SLOW_TASK = 2**8
@@ -94,20 +97,6 @@ def row_type(rows: int) -> type:
     return np.int32 if rows < 2**31 else np.int64
 
 
-def at_duration(job: Job, matrix: Array, rows: Array, duration: float, borders: Array) -> Array:
-    """Return the trailing means or sums of a (row, location) matrix. None spans one of `borders`."""
-    assert job.timeline is not None and job.coverage is not None
-    step = float(job.coverage.step_days[0]) * 86_400
-    steps = int(steps_in(duration, np.array(step)))
-    if not 0 < steps <= len(matrix):
-        return np.full(matrix.shape, np.nan, working_dtype(matrix.dtype))
-    seconds = job.timeline.seconds(rows)
-    unbroken = unbroken_windows(seconds, steps, step)
-    unbroken[np.minimum(borders[:, None] + np.arange(steps - 1), len(matrix) - 1)] = False
-    with np.errstate(all="ignore"):
-        return rolled(matrix, steps, unbroken, job.request.aggregate == "mean")
-
-
 def _pieces(parts: Sequence[tuple[Array, Array]]) -> list[Piece]:
     """Wrap some matrices. Short ones are joined, since a sweep costs as much to start as many rows."""
     pieces, matrices = [], [matrix for matrix, rows in parts if rows.size]
@@ -117,6 +106,75 @@ def _pieces(parts: Sequence[tuple[Array, Array]]) -> list[Piece]:
     return [as_piece(x) for x in pieces]
 
 
+@dataclass(frozen=True)
+class _Blocks(Source):
+    """A tile of a dense array, as a (row, location) matrix for each block of a stretch."""
+
+    job: Job
+    stretch: Stretch
+    whole: bool
+
+    def batch(self, values: Values, stratum: int | None = None) -> Batch | None:
+        parts, strata = list(zip(values, self.stretch.rows, strict=True)), self.job.strata
+        if stratum is not None and strata.codes is not None:
+            inside = [strata.holds(stratum, rows) for _, rows in parts]
+            parts = [
+                (_some_rows(m, x), rows[x]) for (m, rows), x in zip(parts, inside, strict=True)
+            ]
+        first, stop = self.stretch.own.start, self.stretch.own.stop
+        before, own, after = (_pieces(x) for x in (parts[:first], parts[first:stop], parts[stop:]))
+        if not own:
+            return None
+        return Batch(
+            before + own + after,
+            slice(len(before), len(before) + len(own)),
+            np.concatenate([rows for _, rows in parts]),
+            np.zeros(values[0].shape[1], np.int64),
+            self.job.request.sign,
+        )
+
+    def places(self, batch: Batch) -> Array:
+        return batch.rows[batch.own_places.start : batch.own_places.stop]
+
+    def read_stamps(self, values: Values, presence: Presence) -> tuple[Coverage, Array]:
+        timeline, axis, rows = self.job.timeline, self.job.coverage, None
+        assert timeline is not None and axis is not None
+        if not self.whole:
+            # The windows reach into the margins, so those are read too.
+            with_margins = replace(self.stretch, own=slice(0, len(values)))
+            batch = replace(self, stretch=with_margins).batch(values)
+            assert batch is not None
+            rows = batch.rows
+            presence = find_presence(batch, batch.count().valid, np.arange(rows.size))
+            if axis.uneven.any():
+                axis = ValidRows.of(timeline, rows, np.zeros(rows.size, np.int64)).read()
+        stamps = Stamps(timeline, axis, presence, rows)
+        return stamps.read(self.job.request), (presence.n > 0) & (presence.n < presence.length)
+
+    def rolled(self, values: Values, windows: Windows) -> Values:
+        assert self.job.timeline is not None
+        matrix = values[0] if len(values) == 1 else np.concatenate(values)
+        seconds = self.job.timeline.seconds(np.concatenate(self.stretch.rows))
+        mean, possible = self.job.request.aggregate == "mean", windows.values <= len(matrix)
+        usual = windows.adjacent & possible & (windows.values > 0)
+        if usual.any():
+            steps, step = (x[usual.argmax()] for x in (windows.values, windows.step))
+            usual &= windows.values == steps
+            result = rolled(matrix, int(steps), unbroken_windows(seconds, steps, step), mean)
+        else:
+            result = np.empty_like(matrix, working_dtype(matrix.dtype))
+        others = np.flatnonzero(~usual)
+        for part in batches(others.size, _ROLLED_AT_ONCE // len(matrix)):
+            cells = others[part]
+            series = np.ascontiguousarray(matrix[:, cells].T, result.dtype)
+            valid = ~np.isnan(series)
+            times = np.broadcast_to(seconds, valid.shape)[valid]
+            each = valid.sum(axis=1), windows.values[cells], windows.step[cells]
+            series[valid] = rolled_series(series[valid], times, *each, mean)
+            result[:, cells] = series.T
+        return np.split(result, np.cumsum([len(x) for x in values])[:-1])
+
+
 def summarise_tile(
     job: Job,
     stretch: Stretch,
@@ -124,43 +182,12 @@ def summarise_tile(
     tile: Tile,
     maps: Maps,
     bars: Sequence[Bar | None] = (),
-) -> list[Summary | None]:
-    """Return a tile's summary for each stratum, or None where the blocks hold no row of it."""
-    rows, strata = stretch.rows, job.strata
-    given = matrices = [_matrix(block, tile, x.size) for block, x in zip(blocks, rows, strict=True)]
-
-    def batch_of(parts: Sequence[tuple[Array, Array]]) -> Batch | None:
-        first, stop = stretch.own.start, stretch.own.stop
-        before, own, after = (_pieces(x) for x in (parts[:first], parts[first:stop], parts[stop:]))
-        if not own:
-            return None
-        pieces, own_pieces = before + own + after, slice(len(before), len(before) + len(own))
-        every = np.concatenate([own for _, own in parts])
-        starts = np.zeros(given[0].shape[1], np.int64)
-        return Batch(pieces, own_pieces, every, starts, job.request.sign)
-
-    codes, summaries = None, list[Summary | None]()
-    if job.request.duration and (raw := batch_of(list(zip(given, rows, strict=True)))):
-        # A mean would disguise a code for missing data.
-        codes = find_codes(raw)
-    for stratum in range(strata.count):
-        if job.request.duration and strata.group(stratum) == 0:
-            whole = given[0] if len(given) == 1 else np.concatenate(given)
-            whole = at_duration(
-                job, whole, np.concatenate(rows), strata.duration(stratum), np.zeros(1, int)
-            )
-            matrices = np.split(whole, np.cumsum([x.size for x in rows])[:-1])
-        parts = list(zip(matrices, rows, strict=True))
-        if strata.codes is not None:
-            inside = [strata.holds(stratum, own) for own in rows]
-            parts = [(_some_rows(m, x), own[x]) for (m, own), x in zip(parts, inside, strict=True)]
-        if (batch := batch_of(parts)) is None:
-            summaries.append(None)
-            continue
-        bar, complete = bars[stratum] if bars else None, len(batch.own_places) == job.rows[stratum]
-        summary = job.summarise(batch, stratum, maps, bar, complete)
-        summaries.append(summary if codes is None else replace(summary, codes=codes))
-    return summaries
+) -> TileSummary:
+    """Return the summary of a tile of some blocks."""
+    values = [_matrix(block, tile, x.size) for block, x in zip(blocks, stretch.rows, strict=True)]
+    whole = sum(x.size for x in stretch.rows[stretch.own]) == math.prod(stretch.sample_shape)
+    with np.errstate(all="ignore"):
+        return summarise_strata(job, _Blocks(job, stretch, whole), values, maps, bars)
 
 
 def _some_rows(matrix: Array, keep: Array) -> Array:

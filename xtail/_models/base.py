@@ -6,6 +6,7 @@ must broadcast. What only some models can do is in `abilities.py`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,5 +88,24 @@ def estimator_for(model: Model, request: Request) -> Estimator:
 
 
 def estimators(request: Request) -> list[Estimator]:
-    """Return the estimator of each model of a request."""
-    return [estimator_for(model, request) for model in request.models]
+    """Return the estimator of each model of a request.
+
+    Where each location's record decides the sample, a model that takes either has two estimators:
+    first that of its events, and then that of block maxima.
+    """
+    if request.on_maxima is not None:
+        if request.period is None and request.on_maxima:
+            request = replace(request, period="annual")
+        return [estimator_for(model, request) for model in request.models]
+    on_events = replace(request, on_maxima=False, period=request.period or "mean")
+    on_maxima = replace(request, on_maxima=True, period=request.period or "annual")
+    every = []
+    for model in request.models:
+        first, second = estimator_for(model, on_events), estimator_for(model, on_maxima)
+        every += [first] if type(first) is type(second) else [first, second]
+    return every
+
+
+def takes_either_sample(request: Request) -> bool:
+    """Tell whether some model fits events or block maxima, as the record suits."""
+    return len(estimators(replace(request, on_maxima=None))) > len(request.models)

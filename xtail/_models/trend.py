@@ -30,7 +30,7 @@ from xtail._sample.covariates import covariate_marks, each, is_degenerate
 from xtail._sample.kind import Draw, Fit
 from xtail._sample.observed import Observed
 from xtail._sample.tails import Tails
-from xtail._sample.years import last_covariates, year_shares, yearly_counts
+from xtail._sample.yearly import last_covariates, yearly_counts
 from xtail._summary.tops import Top
 
 _MOVING = {"shift": ("mu",), "scale": ("mu", "sigma")}
@@ -120,10 +120,12 @@ def fit_rate(observed: Observed, draw: Draw, request: Request) -> tuple[Fit, Arr
     setting, location = observed.setting, draw.location
     assert setting.covariates is not None and setting.years is not None
     counts = yearly_counts(observed, draw)
-    exposure = year_shares(observed)
-    if observed.season is not None and not setting.annual:
+    exposure, facts = observed.facts.shares, observed.facts
+    if facts.season is not None:
         # A leap year is longer.
-        exposure = exposure * setting.years.days(observed.season)[0]
+        exposure = exposure * np.where(
+            facts.is_maxima[:, None], 1, setting.years.days(facts.season)[0]
+        )
     x, exposure = of_cells(setting.covariates, location), of_cells(exposure, location)
     known = np.isfinite(x).all(axis=2)
     # A year that lies mostly beyond the record's calendar years may have no covariate.

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from xtail._common.kinds import QuantityKind, RecordKind
+from xtail._common.status import Status
+from xtail._models.abilities import Bayesian
 from xtail._models.base import estimators
 from xtail._models.quantity import Unit
 from xtail._models.trend import moving, trend_extras
@@ -33,6 +37,8 @@ class Field:
     comment: str = ""
     # How the long name goes on to say what was measured.
     naming: str = " of {}"
+    # The meaning of each code, for a variable that holds codes.
+    codes: type[IntEnum] | None = None
 
     @property
     def missing(self) -> float:
@@ -236,8 +242,73 @@ def sample_fields(request: Request, timed: bool) -> Iterator[Field]:
     yield Field("n", (), "number of valid observations", dtype=np.int64)
     if timed:
         yield Field("years", (), "time observed", "years")
-    yield Field("status", FIT, "status of the fit", dtype=np.int8)
-    yield from (Field("_fill", (), ""), Field("_extreme", (), ""), Field("_left_out", FIT, ""))
+    yield Field("status", FIT, "status of the fit", dtype=np.int8, codes=Status)
+
+
+_RECORD = Field("record", (), "kind of record", "", np.int8, codes=RecordKind)
+_YEARS_DROPPED = Field(
+    "years_dropped", (), "number of years with data that fall short of min_valid", dtype=np.int64
+)
+# What the warning quotes of each location.
+WARNING_FIELDS = [
+    *(Field(x, (), "") for x in ("_suspect", "_extreme", "_step_days", "_span", "_as_series")),
+    *(Field(x, (), "", dtype=np.int64) for x in ("_remarks", "_dropped", "_invalid")),
+]
+
+
+def record_fields(request: Request, fits: bool) -> Iterator[Field]:
+    """Yield what the record was taken to be and, for a verb that `fits`, what each target deserves."""
+    yield _RECORD
+    if any(not x.sample.marks for x in estimators(request)):
+        yield _YEARS_DROPPED
+        if fits and request.has_other_blocks:
+            yield Field("blocks_per_year", FIT, "number of blocks in a year")
+    if fits:
+        yield from target_status_fields(request)
+
+
+def target_status_fields(request: Request) -> Iterator[Field]:
+    """Yield the status of each target, and how far each level was moved to keep durations in order."""
+    targets = [axis for axis in ("p", "return_period") if getattr(request, axis)]
+    for prefix, axis in zip(("", "period_"), targets, strict=False):
+        long_name = "status of the fit, had only this target been asked for"
+        yield Field(f"{prefix}target_status", (*FIT, axis), long_name, dtype=np.int8, codes=Status)
+        if orders_durations(request):
+            long_name = "change of the level that keeps the durations in order"
+            yield Field(
+                f"{prefix}duration_shift", (*_in_states(request), axis), long_name, "difference"
+            )
+
+
+def orders_durations(request: Request) -> bool:
+    """Tell whether some model's levels are kept from crossing between several durations."""
+    several = request.duration is not None and request.duration.size > 1
+    return several and any(isinstance(x, Bayesian) for x in estimators(request))
+
+
+def description_fields(request: Request, timed: bool) -> Iterator[Field]:
+    """Yield what `describe` gives."""
+    extreme, extremes = ("highest", "maxima") if request.sign > 0 else ("lowest", "minima")
+    yield _RECORD
+    yield Field("quantity", (), "kind of quantity", "", np.int8, codes=QuantityKind)
+    yield Field("step_hours", (), "step of the readings, in hours", "")
+    yield Field("first_year", (), "first year with data", "")
+    yield Field("last_year", (), "last year with data", "")
+    yield Field("n", (), "number of valid observations", dtype=np.int64)
+    yield Field("years", (), "time observed", "years")
+    yield Field("years_complete", (), "number of years that reach min_valid", dtype=np.int64)
+    yield _YEARS_DROPPED
+    yield Field("largest", (), f"{extreme} value", "data")
+    yield Field(
+        "largest_repeats", (), f"number of times that the {extreme} value occurs", dtype=np.int64
+    )
+    yield Field("trend_pvalue", (), f"p-value of Mann and Kendall's test on the annual {extremes}")
+    yield Field("break_year", (), "first year after the likeliest break", "")
+    yield Field("break_pvalue", (), f"p-value of Pettitt's test on the annual {extremes}")
+    yield Field(
+        "break_ratio", (), f"median of the annual {extremes} after the break, over that before"
+    )
+    yield Field("status", FIT, "status of the record", dtype=np.int8, codes=Status)
 
 
 def change_fields(request: Request, timed: bool) -> Iterator[Field]:

@@ -4,22 +4,30 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from xtail._models.base import Estimator, estimators
-from xtail._plan.fields import Axis, Field, late_fields, result_axes, sample_fields
+from xtail._plan.fields import (
+    WARNING_FIELDS,
+    Axis,
+    Field,
+    late_fields,
+    record_fields,
+    result_axes,
+    sample_fields,
+)
 from xtail._plan.verbs import Verb
 from xtail._request.request import Request
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A verb and a request, with what they must know of the record.
+    """A verb and a request. `timed` tells whether the record's length is known.
 
-    `timed` tells whether its length is known, and `annual` whether each value is a year's maximum.
+    It `assumes_maxima` where a block model was given values without dates, and no word on what they are.
     """
 
     verb: Verb
     request: Request
     timed: bool = False
-    annual: bool = False
+    assumes_maxima: bool = False
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -27,11 +35,14 @@ class Plan:
         own = self.verb.fields(self.request, self.timed)
         late = [*late_fields(self.request, self.timed)] if self.verb.fits else []
         sample = sample_fields(self.request, self.timed)
+        record = [*record_fields(self.request, self.verb.fits), *WARNING_FIELDS]
+        if self.verb.describes:
+            return [*own, *WARNING_FIELDS]
         # A printed table shows its last columns, which should be k and the status. But a result
-        # that the first release could give keeps its columns in their places.
+        # that an earlier release could give keeps its columns in their places.
         if any(field.axes for field in late):
-            return [*own, *late, *sample]
-        return [*own, *sample, *late]
+            return [*own, *late, *sample, *record]
+        return [*own, *sample, *late, *record]
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
@@ -44,3 +55,7 @@ class Plan:
     @cached_property
     def estimators(self) -> list[Estimator]:
         return estimators(self.request)
+
+    @cached_property
+    def estimators_by_model(self) -> list[list[Estimator]]:
+        return [[x for x in self.estimators if x.model is model] for model in self.request.models]

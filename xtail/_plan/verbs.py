@@ -10,7 +10,14 @@ from xtail._answers.exceedances import extremal_index, list_peaks
 from xtail._common.arrays import Array
 from xtail._common.status import Status
 from xtail._models.base import Estimator
-from xtail._plan.fields import FIT, Field, change_fields, fit_fields, with_bounds
+from xtail._plan.fields import (
+    FIT,
+    Field,
+    change_fields,
+    description_fields,
+    fit_fields,
+    with_bounds,
+)
 from xtail._request.request import Request
 from xtail._sample.observed import Observed
 
@@ -31,6 +38,8 @@ class Verb:
         The model whose sample it takes and the intervals that it has, if it takes no `model=`.
     lists
         Whether it lists events, along an axis whose length the data decides.
+    describes
+        Whether it describes the record and takes no model, so that it has nothing to `compute`.
     reasons
         What it means by a status, where that differs from a fit.
     first_format
@@ -39,7 +48,7 @@ class Verb:
 
     name: str
     title: str
-    compute: Callable[[Observed, Request, Estimator], dict[str, Array]]
+    compute: Callable[[Observed, Request, Estimator], dict[str, Array]] | None
     fields: Callable[[Request, bool], Iterable[Field]]
     rows: bool = False
     ranks: bool = False
@@ -47,6 +56,7 @@ class Verb:
     model: str | None = None
     intervals: tuple[str, ...] | None = None
     lists: bool = False
+    describes: bool = False
     reasons: tuple[tuple[Status, str], ...] = ()
     first_format: int = 1
 
@@ -77,6 +87,15 @@ _ALL = (
         intervals=(),
         lists=True,
         first_format=2,
+    ),
+    Verb(
+        "describe",
+        "Description",
+        None,
+        description_fields,
+        intervals=(),
+        describes=True,
+        first_format=3,
     ),
     Verb(
         "extremal_index",

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xtail._answers.curve import Curve
 from xtail._common.arrays import Array
+from xtail._common.kinds import RecordKind
 from xtail._models.base import Estimator
 from xtail._models.trend import at_state, moving
 from xtail._plot.covariates import Covariates, read_covariates
@@ -99,10 +100,17 @@ class Panel:
         saved = open_result(self.narrow(study.fitted)).fits[""]
         map_fits(keep, [saved], saved.request, dict.fromkeys(("k", "n"), Output({})), {})
         rows: Any = self.rows(study.fitted).drop_duplicates("model").set_index("model")
+        # Of a model's two estimators, the second is that of a record of maxima.
+        on_maxima = study.request.on_maxima is None and self._is_maxima
+        taken = {x.model: x for x in study.estimators[:: 1 if on_maxima else -1]}
         return [
-            Fitted(self, label, x, rows.loc[label], rebuilt.get(x.model))
-            for label, x in zip(study.labels, study.estimators, strict=True)
+            Fitted(self, label, taken[model], rows.loc[label], rebuilt.get(model))
+            for label, model in zip(study.labels, study.request.models, strict=True)
         ]
+
+    @property
+    def _is_maxima(self) -> bool:
+        return self.rows(self.study.fitted)["record"].iloc[0] in ("maxima", RecordKind.maxima)
 
     @property
     def n(self) -> int:
@@ -196,7 +204,11 @@ class Fitted:
     @cached_property
     def _counts(self) -> Fit:
         """What a sample says of itself, also where the fit failed."""
-        return {x: np.array(float(self.row[x])) for x in ("k", "n", "years") if x in self.row}
+        return {
+            x: np.array(float(self.row[x]))
+            for x in ("k", "n", "years", "blocks_per_year")
+            if x in self.row
+        }
 
     @property
     def population(self) -> int:

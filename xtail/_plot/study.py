@@ -11,7 +11,7 @@ from xtail._api.steps import predict
 from xtail._arguments.numbers import is_map
 from xtail._arguments.options import SampleOptions
 from xtail._engine.job import Job
-from xtail._engine.planning import plan_job
+from xtail._engine.planning import has_only_maxima, plan_job
 from xtail._models.base import Estimator, estimators
 from xtail._plan.plan import Plan
 from xtail._plan.verbs import VERBS
@@ -73,6 +73,10 @@ class Study:
         return plan_job(self.record[0], Plan(VERBS["fit"], self.request))
 
     @property
+    def _has_only_maxima(self) -> bool:
+        return has_only_maxima(self.request, self.job.coverage, self.record[0].data.lengths)
+
+    @property
     def states(self) -> tuple[tuple[float, ...] | None, ...]:
         """The values of the covariates that were asked for. NaN stands for the last year's."""
         if self.request.trend is None:
@@ -100,7 +104,7 @@ class Study:
         """Return the events that a model is fitted to, or `every` one. Without a model, all values."""
         if (key := (estimator and estimator.model, every, *own.items())) not in self._peaks:
             model: Any = key[0]
-            if estimator and estimator.form == "rate" and self.job.plan.annual:
+            if estimator and estimator.form == "rate" and self._has_only_maxima:
                 # Without its trend, "auto" would take such a record for block maxima.
                 model, every = "gpd", every or not self.request.by_runs
             changes: dict[str, Any] = {"threshold": -self.request.sign * _FAR} if every else {}

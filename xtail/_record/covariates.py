@@ -64,20 +64,23 @@ def _as_array(name: str, given: Any) -> xr.DataArray:
     return series.to_xarray()
 
 
-def by_year(name: str, given: Any, years: Years) -> xr.DataArray:
-    """Return a covariate along a first dimension "_year" of its distinct years, in order."""
+def by_year(name: str, given: Any, first_month: int, of_record: Array) -> xr.DataArray:
+    """Return a covariate along a first dimension "_year" of its distinct years, in order.
+
+    Of several coordinates that could be its years, those `of_record` help to choose one.
+    """
     array, found = _as_array(name, given), {}
     if array.dtype.kind not in "iufb":
         raise TypeError(f"The covariate {name!r} has dtype {array.dtype}; xtail needs real numbers")
     for key, coordinate in array.coords.items():
         if (
             coordinate.ndim == 1
-            and (own := _years_of(coordinate.to_index(), years.first_month)) is not None
+            and (own := _years_of(coordinate.to_index(), first_month)) is not None
         ):
             rank = (
                 holds_dates(coordinate.to_index()),
                 str(key).lower() in _YEAR_NAMES,
-                np.isin(years.numbers, own).sum(),
+                np.isin(of_record, own).sum(),
             )
             found[rank] = coordinate, own
     if not found:
@@ -153,7 +156,7 @@ def _read(
         and len(given)
     ):
         return given.index.to_numpy(), given.to_numpy()  # the usual case, spared xarray's overhead
-    array = _named_like(by_year(name, given, years), given, places)
+    array = _named_like(by_year(name, given, years.first_month, years.numbers), given, places)
     known = list(dict.fromkeys([*members, *places.names]))
     array = _along_known(name, array, known, isinstance(places, GridPlaces))
     return array["_year"].values, array.values if array.ndim == 1 and not array.chunks else array

@@ -1,8 +1,11 @@
 """The user's data as plain arrays, and the time of each row."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._time.coverage import Coverage
@@ -33,6 +36,11 @@ class Dense:
         return self.array.shape[: self.sample_ndim]
 
     @property
+    def lengths(self) -> Array:
+        """The number of rows, which is the same for all locations."""
+        return np.array([math.prod(self.sample_shape)])
+
+    @property
     def location_shape(self) -> tuple[int, ...]:
         return self.array.shape[self.sample_ndim :]
 
@@ -43,6 +51,11 @@ class Ragged:
 
     columns: Sequence[Array]
     offsets: Array
+
+    @property
+    def lengths(self) -> Array:
+        """The number of rows of each group."""
+        return np.diff(self.offsets)
 
     @property
     def location_shape(self) -> tuple[int, ...]:
@@ -59,6 +72,8 @@ class Record:
     coverage: Coverage | None = None
     strata: Strata = field(default_factory=Strata)
     attrs: Mapping[Any, Any] = field(default_factory=dict)
+    # The range outside which values are missing, where the data is as it was read from a file.
+    valid_range: tuple[float, float] | None = None
     # Why time is unknown, for the error that a return level then gets.
     without_time: str = ""
     # Lines for the warning.

@@ -53,16 +53,3 @@ def valid_range(attrs: Mapping[Any, Any], storage: Mapping[Any, Any]) -> Range |
     # Room for a limit and a value that were rounded to different precisions.
     low, high = min(ends) - 1e-7 * abs(min(ends)), max(ends) + 1e-7 * abs(max(ends))
     return None if np.isinf([low, high]).all() else (float(low), float(high))
-
-
-def within(values: Any, limits: Range | None) -> Any:
-    """Return a NumPy or dask array with NaN for what lies outside some limits."""
-    if limits is None:
-        return values
-    if isinstance(values, np.ndarray):
-        lowest, highest = (x.reduce(values, axis=None) for x in (np.fmin, np.fmax))
-        if limits[0] <= lowest and highest <= limits[1]:
-            return values
-    missing = np.result_type(values.dtype, np.float32).type(np.nan)
-    low, high = (float(np.clip(x, -3e38, 3e38)) if values.itemsize <= 4 else x for x in limits)
-    return np.where((values >= low) & (values <= high), values, missing)

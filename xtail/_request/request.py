@@ -93,13 +93,20 @@ class Request:
     aggregate: Literal["mean", "sum"] = "mean"
     trend: TrendForm | None = None
     at: States | None = None
-    # Whether a model that can take either sample takes block maxima. The record decides that.
-    on_maxima: bool = False
+    # Whether a model that can take either sample takes block maxima. With None, it takes them at the
+    # locations whose record is one of maxima.
+    on_maxima: bool | None = False
     pooled: bool = False
-    # What the data is known to be: "celsius", "fahrenheit", "kelvin" or "percent".
+    # The kind of record, the quantity and the codes for missing data, where the user's options say.
+    record: Literal["series", "events", "maxima"] | None = None
+    quantity: Literal["temperature", "other"] | None = None
+    missing: tuple[float, ...] | None = None
+    # The scale that the data is known to have: "celsius", "fahrenheit", "kelvin" or "percent".
     kind: str | None = None
-    # The range that the data declares valid, where values outside it could not be masked.
+    # The range that the data declares valid, and whether values outside it are taken for missing.
+    # They are only where the data is as it was read from a file.
     valid_range: tuple[float, float] | None = None
+    masks_invalid: bool = False
 
     @property
     def by_rule(self) -> bool:
@@ -123,6 +130,13 @@ class Request:
         """Whether the record's length is taken from its time axis, and may matter."""
         only_p = self.p and not (self.return_period or self.layer or self.trend)
         return not (self.years or self.per_year or only_p)
+
+    @property
+    def has_other_blocks(self) -> bool:
+        """Whether the values are the maxima of blocks that need not be years."""
+        return (
+            self.record == "maxima" and self.per_year is not None and self.per_year.values != (1,)
+        )
 
     @property
     def path_size(self) -> int:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from xtail._common.status import Status
 from xtail._common.version import __version__
+from xtail._facts.quantity import TEMPERATURE_UNITS
 from xtail._models.base import estimators
 from xtail._models.quantity import Unit
 from xtail._plan.fields import Field
@@ -23,10 +23,6 @@ from xtail._time.calendars import spell
 # pint's scales with an offset, and a unit of their differences that UDUNITS knows too.
 _DIFFERENCES = {"degree_Celsius": "kelvin", "degree_Fahrenheit": "degree_Rankine"}
 _SUM_OF_RATES = "A plain sum of rates: multiply it by the step of the record for an amount."
-_TEMPERATURE = re.compile(r"(deg(rees?)?[ _]?|°)?([KCF]|[Kk]elvin|[Cc]elsius|[Ff]ahrenheit)")
-_NAMED_TEMPERATURE = re.compile(
-    r"temp|\b(tas(max|min)?|t_?(max|min|mean|avg)|t2m|t[xng]|sst|tos)\b", re.I
-)
 
 
 def power_of(units: str, exponent: float) -> str:
@@ -69,24 +65,12 @@ def _quotient(unit: Unit, difference: str | None, request: Request) -> str | Non
     return f"({above})/({below[0]})"
 
 
-def kind_of(attrs: Mapping[str, Any]) -> str | None:
-    """Return what the data is known to be, from its units or else its names."""
-    units = _as_text(attrs.get("units", ""))
-    if units in ("%", "percent"):
-        return "percent"
-    if found := _TEMPERATURE.fullmatch(units):
-        return {"K": "kelvin", "C": "celsius", "F": "fahrenheit"}[found[3][0].upper()]
-    names = " ".join(_as_text(attrs.get(key, "")) for key in ("standard_name", "long_name", "name"))
-    # In whichever scale: this one allows the most.
-    return "fahrenheit" if not units and _NAMED_TEMPERATURE.search(names) else None
-
-
-def source_of(attrs: Mapping[str, Any]) -> dict[str, str]:
-    """Return what a result keeps of the input's attributes: its subject and its units."""
+def source_of(attrs: Mapping[str, Any], scale: str | None) -> dict[str, str]:
+    """Return what a result keeps of the input: its subject, its units and its scale, if known."""
     subject = next(
         (attrs[key] for key in ("long_name", "name") if attrs.get(key) is not None), None
     )
-    found = {"subject": subject, "units": attrs.get("units"), "kind": kind_of(attrs)}
+    found = {"subject": subject, "units": attrs.get("units"), "kind": scale}
     texts = {key: _as_text(value) for key, value in found.items() if value is not None}
     return {key: text for key, text in texts.items() if text}
 
@@ -113,7 +97,7 @@ def variable_attrs(field: Field, source: Mapping[str, str], request: Request) ->
         attrs["long_name"] += field.naming.format(_over_duration(request) + source["subject"])
     if (units := units_of(field.unit, source.get("units"), request)) is not None:
         attrs["units"] = units
-        if field.unit in ("difference", "squared") and _TEMPERATURE.fullmatch(source["units"]):
+        if field.unit in ("difference", "squared") and TEMPERATURE_UNITS.fullmatch(source["units"]):
             attrs["units_metadata"] = "temperature: difference"
     comments = [field.comment]
     summed = request.duration and request.aggregate == "sum" and field.unit == "data"
@@ -121,13 +105,13 @@ def variable_attrs(field: Field, source: Mapping[str, str], request: Request) ->
         comments.append(_SUM_OF_RATES)
     if comment := " ".join(filter(None, comments)):
         attrs["comment"] = comment
-    if field.name == "status":
-        attrs |= flag_attrs({status.name: status for status in Status})
+    if field.codes:
+        attrs |= flag_attrs({code.name: code for code in sorted(field.codes)})
     return attrs
 
 
 def flag_attrs(codes: Mapping[str, int]) -> dict[str, Any]:
-    """Return the CF attributes that name each code of a status."""
+    """Return the CF attributes that name each code of a variable, such as a status."""
     return {"flag_values": np.array([*codes.values()], np.int8), "flag_meanings": " ".join(codes)}
 
 
@@ -141,7 +125,7 @@ def result_attrs(plan: Plan, sources: Sources, call: Mapping[str, Any]) -> dict[
         "xtail_version": __version__,
         "xtail_format": format_of(plan),
     }
-    if not plan.verb.model:
+    if request.models and not plan.verb.model:
         attrs["model"] = "; ".join(model._label() for model in request.models)
     return (
         attrs
@@ -170,12 +154,16 @@ def _own_events(plan: Plan) -> str:
 def _later_options(plan: Plan) -> dict[str, Any]:
     request, found = plan.request, dict[str, Any]()
     if plan.verb.fits:
-        found |= {"period": request.period} | ({"predictive": "true"} if request.predictive else {})
-    if any(not x.sample.marks for x in plan.estimators):
+        found |= {"period": request.period or "annual where record is maxima, and else mean"} | (
+            {"predictive": "true"} if request.predictive else {}
+        )
+    if plan.verb.describes or any(not x.sample.marks for x in plan.estimators):
         found |= {
             "year_start": calendar.month_abbr[request.year_start].upper(),
             "min_valid": request.min_valid,
         }
+    if request.missing is not None:
+        found["missing"] = ", ".join(f"{code:.10g}" for code in request.missing) or "none"
     if request.duration:
         found |= {
             "duration": ", ".join(map(spell, request.duration.values)),

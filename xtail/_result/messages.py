@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from xtail._answers.doubts import is_temperature
 from xtail._common.arrays import Array
+from xtail._common.kinds import RecordKind
 from xtail._common.status import Status, TailWarning, has_estimate
+from xtail._facts.quantity import is_temperature, name_like_a_temperature
 from xtail._models.abilities import Bayesian
-from xtail._models.base import estimators
+from xtail._models.base import Estimator, estimators, takes_either_sample
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._result.reasons import WHOLE_YEARS, reason_for
+from xtail._result.reasons import NO_WINDOW, REMOVED_AS_INVALID, WHOLE_YEARS, reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _SILENT = ContextVar("silent", default=False)
@@ -31,6 +32,10 @@ def _number(value: float) -> str:
     return f"{value:.7g}" if abs(value) < 1e15 else f"{value:.3g}"
 
 
+def _range(counts: Array) -> str:
+    return f"{counts.min()} to {counts.max()}" if np.ptp(counts) else f"{counts[0]}"
+
+
 def _at(values: Any, where: Array) -> Array:
     return np.broadcast_to(values, where.shape)[where]
 
@@ -40,23 +45,20 @@ def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dic
     threshold: Any = arrays.get("threshold", np.nan)
     if "threshold" not in arrays and request.path is not None:
         threshold = np.reshape(request.path.values, (-1,) + (1,) * arrays["n"].ndim)
-    fills = np.unique(_at(arrays["_fill"], where))[:_NAMED]
-    # A code that was scaled, or is huge, is quoted in too few digits to compare with.
-    beyond = "<" if fills[0] > 0 else ">"
-    kept = f"data {beyond} {fills[0] / 1.25:.3g}"
-    if abs(fills[0]) >= 1e7:
-        kept = f"abs(data) < {abs(fills[0]) / 1.5:.3g}"
-    elif fills[0] % 1 == 0:
-        kept = f"data != {_number(fills[0])}"
+    suspects = np.unique(_at(arrays["_suspect"], where))[:_NAMED]
+    # A code that was scaled, or is huge, is matched to seven digits.
+    codes = ", ".join(f"{x:.8g}" for x in suspects)
     return {
-        "fill": " and ".join(map(_number, fills)),
-        "remove": f".where({kept})",
+        "suspects": " and ".join(map(_number, suspects)),
+        "codes": f"[{codes}]",
+        "years": f"{_at(arrays.get('years', np.nan), where)[0]:.4g}",
+        "span": f"{_at(arrays['_span'], where)[0]:.4g}",
         "threshold": _number(_at(threshold, where)[0]),
         "end": "maximum" if request.sign > 0 else "minimum",
         "extreme": _number(_at(arrays["_extreme"], where)[0]),
-        "least": max(getattr(x.sample, "least_k", 1) for x in estimators(request)),
+        "least": max((getattr(x.sample, "least_k", 1) for x in estimators(request)), default=1),
         "min_valid": request.min_valid,
-        "left_out": f"{_at(arrays['_left_out'], where).sum():.0f}",
+        "left_out": _range(_at(arrays["_dropped"], where)),
     }
 
 
@@ -69,17 +71,22 @@ def describe_statuses(
     """
     request, status, lines = plan.request, arrays["status"], []
     counts = np.bincount(status.ravel(), minlength=max(Status) + 1)
+    things = "records" if plan.verb.describes else "fits"
     for code in (x for x in Status if counts[x] and x not in (Status.ok, Status.no_data)):
         where = status == code
-        models = [x for x, own in zip(plan.estimators, where, strict=True) if own.any()]
+        models = _estimators_at(plan, where, arrays["record"] == RecordKind.maxima)
         reason = dict(plan.verb.reasons).get(code) or reason_for(code, models)
+        if code == Status.suspect_value and _at(arrays["_invalid"], where).any():
+            reason = REMOVED_AS_INVALID
+        elif code == Status.too_few and request.duration and not _at(arrays["n"], where).any():
+            reason = NO_WINDOW
         details = _details(arrays, request, where)
         none_left_out = "{left_out}" in reason and details["left_out"] == "0"
         reason = WHOLE_YEARS if none_left_out else reason.format(**details)
         located = np.flatnonzero(where.any(axis=(0, 1, 2)))
         which = ", ".join(name(int(x)) for x in located[:_NAMED]) if name else ""
         which = which and f" This is at {which}{' and others' * (len(located) > _NAMED)}."
-        lines.append(f"{counts[code]} of {status.size} fits are {code.name}: {reason}.{which}")
+        lines.append(f"{counts[code]} of {status.size} {things} are {code.name}: {reason}.{which}")
     if "_outside" in arrays:
         lines += describe_outside(arrays["_outside"], plan)
     unnamed = request.trend is not None and request.trend.form is None
@@ -95,15 +102,31 @@ def describe_statuses(
                 f"{timeless.sum()} of {timeless.size} locations have no record length, so what "
                 "needs it is NaN. Their rows share one stamp, or years= has no value for them."
             )
-    if (
-        request.duration
-        and (empty := (arrays["n"] == 0) & (arrays["_extreme"] == arrays["_extreme"])).any()
-    ):
-        lines.append(
-            f"{empty.sum()} of {empty.size} samples have data but no whole window of their duration. "
-            "Their values lie further apart than the time axis: fit them alone, after .dropna()."
-        )
     return lines
+
+
+def _estimators_at(plan: Plan, where: Array, is_maxima: Array) -> list[Estimator]:
+    """Return the estimators behind some fits. A model's second one is that of the maxima."""
+    found = []
+    for each, chosen in zip(plan.estimators_by_model, where, strict=False):
+        took = (~is_maxima, is_maxima) if len(each) > 1 else (True,)
+        found += [x for x, own in zip(each, took, strict=True) if (chosen & own).any()]
+    return found
+
+
+def describe_name(attrs: Mapping[Any, Any], plan: Plan) -> list[str]:
+    """Return a line if only its name says that the data is a temperature, and that would matter."""
+    request, name = plan.request, name_like_a_temperature(attrs)
+    if (
+        name is None
+        or request.quantity
+        or not (plan.verb.describes or takes_either_sample(request))
+    ):
+        return []
+    return [
+        f"{name!r} has no units, so it is not taken for a temperature, which model='auto' treats "
+        "differently. Pass quantity='temperature' if it is one, or else quantity='other'."
+    ]
 
 
 def describe_doubts(status: Array, plan: Plan) -> list[str]:

@@ -25,9 +25,9 @@ REASONS = {
     ),
     Status.fill_value: Reason(
         "the data holds what looks like a code for missing data",
-        "Replace it with NaN",
-        "the data holds {fill}, far from the rest, which looks like a code for missing data. "
-        "Replace it with NaN, as with {remove} or na_values=",
+        "Name it with missing=, or pass missing=[] if it is a true value",
+        "the data holds {suspects}, far from the rest, which looks like a code for missing data. "
+        "Pass missing={codes}, or missing=[] if it is a true value",
     ),
     Status.no_exceedances: Reason(
         "no value lies beyond the threshold",
@@ -62,6 +62,14 @@ REASONS = {
         "over this location's years a covariate is missing, constant or collinear with another",
         "Complete the covariate, or drop it",
     ),
+    Status.suspect_value: Reason(
+        "an extreme value stands far from the rest and repeats or looks like a code, or a "
+        "valid_range has removed values from the fitted side",
+        "Name a code with missing=, pass missing=[] if the value is true, or delete a valid_range "
+        "that no longer holds",
+        "the value {suspects} stands far from the rest, and repeats or looks like a code for missing "
+        "data. Pass missing={codes} if it is no reading, or missing=[] if it is true",
+    ),
     Status.tau_fallback: Reason(
         "the largest values lie too far out for tau to be estimated, so 0 was used",
         'Look for outliers, or use a larger k or model="auto"',
@@ -84,7 +92,7 @@ REASONS = {
         'Use a larger k, or model="auto"',
     ),
     Status.poor_fit: Reason(
-        "the model does not fit the tail at the k that the rule chose; see fit_pvalue",
+        "the model does not fit the tail at this k; see fit_pvalue",
         f"{_AUTO}, decluster dependent data, or choose k from plot.stability()",
     ),
     Status.heavier_than_pareto: Reason(
@@ -100,13 +108,29 @@ REASONS = {
         'If they are annual maxima, model="gev" or "auto" suits them better',
     ),
     Status.scattered_gaps: Reason(
-        "short gaps all along the record look like dry days that were masked, and years "
+        "gaps all along the record look like dry days or other values that were masked, and years "
         "counts only the rest",
         "Keep the zeros, as with .fillna(0), or pass years=",
+        "gaps all along the record look like dry days or other values that were masked, so that years "
+        "shrank from {span} to {years}. If those times were observed, keep their zeros, as with "
+        ".fillna(0), or pass years={span}. If they were not, say record='series'",
     ),
     Status.invalid_values: Reason(
         "some values lie outside the data's valid_range, valid_min or valid_max",
         "Mask them with .where(...), or delete that attribute if the unit has changed",
+    ),
+    Status.many_years_dropped: Reason(
+        "min_valid left out a quarter or more of the years that have data",
+        "Lower min_valid if the gaps are unlikely to hold the extremes, or keep only the season that "
+        "all years cover",
+        "min_valid={min_valid:g} left out {left_out} incomplete years, a quarter or more of those "
+        "with data. Lower min_valid if the gaps are unlikely to hold the extremes, keep only the "
+        'season that all years cover, or use model="auto", which needs no whole years',
+    ),
+    Status.changing: Reason(
+        "the annual extremes have a trend or a break that is beyond chance and large enough to matter",
+        "See describe() for the year. Look for a change of unit, instrument or site, fit the years "
+        "since the break, or pass trend=xtail.Trend(...)",
     ),
     Status.contradicted: Reason(
         "the record's most extreme value is far too rare, or far too common, under the fit",
@@ -119,8 +143,8 @@ REASONS = {
     Status.out_of_range: Reason(
         "a level lies outside what the quantity can take: below zero although no value is, or "
         "over 100%",
-        f"{_AUTO}, which keeps a positive quantity positive. If this is a temperature, say so "
-        "in its units",
+        f"{_AUTO}, which keeps a positive quantity positive. If this is a temperature, pass "
+        "quantity='temperature'",
     ),
     Status.uncertain: Reason(
         "a level lies so far beyond the record that the fitted shape alone decides it",
@@ -134,6 +158,15 @@ REASONS = {
 }
 
 _LEFT_OUT = "min_valid={min_valid:g} left out {left_out} incomplete years"
+REMOVED_AS_INVALID = (
+    "values up to {suspects} lie outside the data's valid_range, valid_min or valid_max on the fitted "
+    "side, and were left out. If the unit has changed, delete that attribute. If they are codes, name "
+    "them, as with missing={codes}"
+)
+NO_WINDOW = (
+    "there are values, but no whole window of the duration. Use a multiple of the location's own "
+    "step, which describe() gives"
+)
 WHOLE_YEARS = (
     'there are too few years of maxima. Use a longer record, or model="auto" on daily values'
 )
@@ -170,8 +203,8 @@ _OF_AUTO = {
     "Leave out that gauge",
     Status.clustered: "the largest values come in runs, so that one storm or flood counts many times. "
     "Give the record its dates, and do not pass decluster=False",
-    Status.annual_maxima: "these locations have one value a year, unlike the others. Fit them "
-    'alone, or use model="gev"',
+    Status.annual_maxima: "the record has one value a year, but the options ask for events. Leave "
+    'out k=, threshold=, decluster= and a trend in the rate, or use model="gev"',
 }
 
 
@@ -183,4 +216,4 @@ def reason_for(status: Status, models: Sequence[Estimator]) -> str:
         own = _OF_LOWER_TAILS if model.request.sign < 0 else {}
         own = own | (_OF_AUTO if isinstance(model, Bayesian) else {})
         each.append((own | (_OF_MAXIMA if not model.sample.marks else {})).get(status, usual))
-    return "; or ".join(dict.fromkeys(each))
+    return "; or ".join(dict.fromkeys(each)) or usual

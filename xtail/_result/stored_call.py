@@ -25,6 +25,8 @@ _LATER = (
     "every_value", "predictive", "layer", "period", "year_start", "min_valid", "duration", "aggregate",
     "trend", "at", "on_maxima", "pooled",
 )  # fmt: skip
+# An older version may pass over these, unless they call for format 3.
+_STATEMENTS = ("record", "quantity", "missing")
 _PER_LOCATION = "per location"
 
 
@@ -65,6 +67,7 @@ def write_call(plan: Plan, sources: Sources, options: Mapping[str, Any]) -> str:
     for name in ("dim", "by"):
         if (given := options.get(name)) is not None:
             stored[name] = [str(x) for x in (given if isinstance(given, list | tuple) else [given])]
+    stored |= {name: x for name in _STATEMENTS if (x := getattr(request, name)) is not None}
     return json.dumps(stored | _later(request), default=asdict)
 
 
@@ -79,7 +82,9 @@ def format_of(plan: Plan) -> int:
     request = plan.request
     first = all(model._name in _FIRST_MODELS for model in request.models)
     first &= _later(request).keys() <= {"on_maxima", "every_value"}
-    return plan.verb.first_format if first else RESULT_FORMAT
+    if request.on_maxima is None or (request.has_other_blocks and not first):
+        return 3
+    return max(plan.verb.first_format, 1 if first else 2)
 
 
 def read_call(attrs: Mapping[Any, Any]) -> StoredCall:
@@ -125,7 +130,7 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
         return Numbers(tuple(stored[name]), "sequence" if name in dimensions else "scalar")
 
     decluster, later = stored["decluster"], dict[str, Any](period="mean")
-    later |= {name: _thawed(name, stored[name]) for name in stored.keys() & _LATER}
+    later |= {name: _thawed(name, stored[name]) for name in stored.keys() & {*_LATER, *_STATEMENTS}}
     request = Request(
         models=tuple(MODELS[m["name"]](**m["options"]) for m in stored["models"]),
         several_models="model" in dimensions,

@@ -1,13 +1,13 @@
 """Assemble a DataFrame: a column per variable, a row per combination of labels."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xtail._common.arrays import Array
-from xtail._common.status import Status
 from xtail._record.places import TablePlaces, product_index
 from xtail._result.attributes import flag_attrs
 from xtail._result.variables import Variable
@@ -44,10 +44,15 @@ def to_frame(
             values = values[order] if place_axes else values
             values = values[(Ellipsis, *(slice(None) if dim in own else None for dim in dims))]
         columns[name] = np.broadcast_to(values, shape).flatten()
-    if "status" in columns:
-        columns["status"] = _status_words(columns["status"], variables["status"].attrs)
+        if "flag_meanings" in variable.attrs:
+            columns[name] = _as_words(columns[name], variable.attrs)
     # A copy, or naming the result's index would rename the input's columns.
     index = product_index([axis.copy(deep=True) for axis in axes if axis is not None])
+    if "duration" in index.names and index.get_level_values("duration").dtype.kind == "m":
+        # A spreadsheet shows a duration in whole days, and so one hour as 0.
+        columns["duration_hours"] = index.get_level_values("duration").to_numpy() / np.timedelta64(
+            1, "h"
+        )
     frame = pd.DataFrame(columns, index)
     frame.attrs["variables"] = describe_columns({**coords, **variables})
     names = frame.index.names if any(axis is not None for axis in axes) else []
@@ -63,16 +68,16 @@ def describe_columns(variables: Mapping[str, Variable]) -> dict[str, dict[str, A
     }
 
 
-def _status_words(codes: Array, flags: Mapping[str, Any]) -> pd.Categorical:
+def _as_words(codes: Array, flags: Mapping[str, Any]) -> pd.Categorical:
     places = np.zeros(128, np.int8)
     places[flags["flag_values"]] = range(len(flags["flag_values"]))
     return pd.Categorical.from_codes(places[codes], flags["flag_meanings"].split())
 
 
-def status_codes(status: pd.Series) -> tuple[Array, dict[str, Any]]:
-    """Return the codes of a column of statuses, and the attributes that name them."""
-    codes = {known.name: int(known) for known in Status}
-    places, words = pd.factorize(status, use_na_sentinel=False)
+def as_codes(column: pd.Series, meanings: type[IntEnum]) -> tuple[Array, dict[str, Any]]:
+    """Return the codes of a column of words such as statuses, and the attributes that name them."""
+    codes = {known.name: int(known) for known in sorted(meanings)}
+    places, words = pd.factorize(column, use_na_sentinel=False)
     names = ["_".join(str(word).split()) for word in words]
     unknown = [word for word in names if word not in codes]
     codes |= {word: _UNKNOWN_STATUS + i for i, word in enumerate(unknown)}

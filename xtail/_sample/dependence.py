@@ -64,7 +64,7 @@ def is_clustered(observed: Observed) -> Array:
         spacing = np.ones(observed.cells)
     else:
         seconds = observed.dates_of(top)
-        spacing = observed.seconds / summary.n * observed.steps.spacing / observed.steps.mean
+        spacing = observed.seconds / summary.n * observed.facts.spacing
     if (depth == values.shape[1]).all():
         level = values.min(axis=1)
     else:
@@ -110,13 +110,10 @@ def intervals_estimate(
     Gaps count valid observations, so a hole in the record is no gap.
     """
     assert top.ranks is not None
-    steps, setting = (
-        Lookup.of(lambda x: x.astype(float), np.maximum(top.ranks, 0)),
-        observed.setting,
-    )
-    if setting.times is not None and not setting.regular.all():
-        on_clock = np.round(observed.seconds_of(top) / setting.step[:, None])
-        by_rank = (setting.regular | np.isnan(setting.step))[:, None]
+    steps, facts = Lookup.of(lambda x: x.astype(float), np.maximum(top.ranks, 0)), observed.facts
+    if observed.setting.times is not None and not facts.regular.all():
+        on_clock = np.round(observed.seconds_of(top) / facts.step[:, None])
+        by_rank = (facts.regular | np.isnan(facts.step))[:, None]
         steps = Lookup.whole(np.where(by_rank, top.ranks, on_clock))
     gaps, count = gaps_between(top.values, steps, threshold)
     index, error = np.empty((2, count.size))
@@ -130,10 +127,9 @@ def _auto_run_length(observed: Observed, top: Top, seconds: Lookup, threshold: A
     gaps = gaps_between(top.values, seconds, threshold)[0]
     step = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
     # Only a tail that is plainly clustered needs the longer runs; a list of lone events does not.
-    thinned = (observed.steps.spacing > _SPARSE * observed.steps.mean) & (index < 0.35)
-    sparse = np.where(thinned, observed.steps.spacing, 1)
-    # The spacing counts steps of the axis.
-    step = np.where(sparse > 1, observed.setting.step, step)
+    thinned = (observed.facts.spacing > _SPARSE) & (index < 0.35)
+    sparse = np.where(thinned, observed.facts.spacing, 1)
+    step = np.where(thinned, observed.facts.step, step)
     longest = (
         np.maximum(np.floor(_LONGEST_AUTO_RUN * sparse * observed.summary.n / count), 1) * step
     )

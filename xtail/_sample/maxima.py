@@ -1,27 +1,28 @@
 """Block maxima: the largest value of each year that is complete enough.
 
-A rarity is log(1/q), where q is the chance that a year's maximum passes the level.
+In a record of maxima every value is used, and a block may be other than a year. A rarity is
+log(1/q), where q is the chance that a block's maximum passes the level.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from xtail._common.arrays import Array
+from xtail._common.arrays import Array, widen
 from xtail._common.status import Status, flag, gravest
+from xtail._facts.reading import stated
 from xtail._request.request import Request
 from xtail._sample.body import Body, Ranked
 from xtail._sample.bootstrap import resample_maxima
 from xtail._sample.covariates import covariate_marks, is_degenerate
-from xtail._sample.kind import Draw, Fit, Resamples, SampleKind
+from xtail._sample.kind import Draw, Fit, Resamples, SampleKind, annual_period, mean_period
 from xtail._sample.observed import Bounds, Observed, Setting
 from xtail._sample.tails import Tails, is_dry
-from xtail._sample.years import last_covariates, year_shares
+from xtail._sample.yearly import last_covariates
 from xtail._summary.summary import Need
-from xtail._summary.tops import Keep, Top
-
-_EVERY = "every value"
+from xtail._summary.tops import Top
 
 
 def _from_rate(rate: Array) -> Array:
@@ -32,8 +33,14 @@ def _to_rate(rarity: Array) -> Array:
     return -np.log1p(-np.exp(-rarity))
 
 
-def _per_year(fit: Fit) -> Array | float:
-    return np.maximum(fit["n"] / fit["years"], 1) if "years" in fit else 1.0
+def _blocks_per_year(fit: Fit) -> Array | float:
+    return fit.get("blocks_per_year", 1.0)
+
+
+def _values_per_block(fit: Fit) -> Array | float:
+    if "years" not in fit:
+        return 1.0
+    return np.maximum(fit["n"] / fit["years"] / _blocks_per_year(fit), 1)
 
 
 @dataclass(frozen=True)
@@ -45,27 +52,46 @@ class Maxima(SampleKind):
     least_k: int = 3
 
     def need(self, request: Request, setting: Setting, bounds: Bounds, dated: bool) -> Need:
-        if setting.annual or setting.times is None:
-            keep = Keep(bounds.n.astype(np.int64), dated=True)
-            return Need({_EVERY: keep}, by_year=request.trend is not None)
-        return Need({}, by_year=True, maxima=True, maxima_rows=dated)
+        # Values without dates can only be the maxima themselves.
+        undated = setting.times is None and not (request.years or request.per_year)
+        most = max(int(bounds.n.max()), 1) if undated else setting.most_maxima
+        return Need({}, maxima_rows=dated, every_value_up_to=most)
 
-    def _blocks(self, observed: Observed, request: Request) -> tuple[Top, Array | None, Array]:
-        """Return the maxima in the order of time, the year of each, and how many were left out."""
-        summary, years = observed.summary, observed.setting.years
-        if summary.maxima is None:
-            top = summary.tops[_EVERY]
-            year = years(top.rows) if years and request.trend and top.rows is not None else None
-            return top, year, np.zeros(observed.cells, np.int64)
-        shares = year_shares(observed)
-        complete = shares >= request.min_valid - 1e-9
-        values = np.where(complete, summary.maxima, -np.inf)
-        left_out = ((summary.maxima > -np.inf) & ~complete).sum(axis=1)
-        return Top(values, summary.maxima_rows), np.arange(values.shape[1])[None], left_out
+    def _blocks(self, observed: Observed, request: Request) -> tuple[Top, Array | None]:
+        """Return the maxima in the order of time, and under a trend the year of each."""
+        summary, years, is_maxima = (
+            observed.summary,
+            observed.setting.years,
+            observed.facts.is_maxima,
+        )
+        given = summary.every_value
+        assert given is not None and given.rows is not None
+        year = years(given.rows) if years and request.trend else None
+        if is_maxima.all() or years is None or years.timeline is None:
+            return given, year
+        found = Top(np.where(observed.facts.complete, summary.maxima, -np.inf), summary.maxima_rows)
+        every_year = np.arange(years.numbers.size)[None]
+        if not is_maxima.any():
+            return found, every_year
+
+        def either(of_maxima: Array | None, of_series: Array | None, fill: float = 0) -> Any:
+            if of_maxima is None or of_series is None:
+                return None
+            width = max(of_maxima.shape[1], of_series.shape[1])
+            pair = (widen(x, width, fill) for x in (of_maxima, of_series))
+            return np.where(is_maxima[:, None], *pair)
+
+        values, rows = either(given.values, found.values, -np.inf), either(given.rows, found.rows)
+        return Top(values, rows), either(year, every_year)
 
     def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
-        blocks, year, left_out = self._blocks(observed, request)
-        status, held, covariates = observed.status, {"_left_out": left_out}, None
+        blocks, year = self._blocks(observed, request)
+        status, held, covariates = observed.status, {}, None
+        if request.has_other_blocks:
+            per_year = stated(request, observed.setting.maps, "per_year")
+            # A season holds fewer blocks than a year, unless the blocks are years.
+            in_group = np.where(per_year == 1, 1, observed.summary.n / observed.years)
+            held["blocks_per_year"] = np.broadcast_to(in_group, observed.cells)
         if (table := observed.setting.covariates) is None or year is None:
             top = Top(blocks.values).descending()
         else:
@@ -103,29 +129,37 @@ class Maxima(SampleKind):
         return fit["k"]
 
     def rarity(self, fit: Fit, p: Array) -> Array:
-        return _from_rate(-_per_year(fit) * np.log1p(-p))
+        return _from_rate(-_values_per_block(fit) * np.log1p(-p))
 
     def probability(self, fit: Fit, rarity: Array) -> Array:
-        return -np.expm1(-_to_rate(rarity) / _per_year(fit))
+        return -np.expm1(-_to_rate(rarity) / _values_per_block(fit))
 
     def rarity_of_period(self, fit: Fit, period: Array, annual: bool) -> Array:
-        return np.log(period) if annual else _from_rate(1 / period)
+        if annual and "blocks_per_year" not in fit:
+            return np.log(period)
+        return _from_rate(1 / (mean_period(period) if annual else period) / _blocks_per_year(fit))
 
     def period(self, fit: Fit, rarity: Array, annual: bool) -> Array:
-        return np.exp(rarity) if annual else 1 / _to_rate(rarity)
+        if annual and "blocks_per_year" not in fit:
+            return np.exp(rarity)
+        mean = 1 / _to_rate(rarity) / _blocks_per_year(fit)
+        return annual_period(mean) if annual else mean
 
     def least_rarity(self, fit: Fit) -> Array:
         return np.full(fit["k"].shape, 1e-9)
 
     def doubts(self, observed: Observed, request: Request) -> Array:
-        """A list of peaks may have none in some years, whose low maxima are then missing."""
-        maxima, setting = observed.summary.maxima, observed.setting
-        timeline = setting.years and setting.years.timeline
-        if maxima is None or setting.regular.all() or (timeline and timeline.members > 1):
-            return np.zeros(observed.cells, np.int8)
-        seen = maxima > -np.inf
-        empty = ((year_shares(observed) >= 1) & ~seen).sum(axis=1)
-        return flag(~setting.regular & (empty > 0.05 * seen.sum(axis=1)), Status.scattered_gaps)
+        facts, years = observed.facts, observed.setting.years
+        doubts = flag(observed.drops_many_years, Status.many_years_dropped)
+        is_list = ~facts.regular & ~facts.is_maxima
+        if not (is_list.any() and years and years.timeline and years.timeline.members == 1):
+            return doubts
+        # A list of peaks may have none in some years, whose low maxima are then missing.
+        seen = facts.by_year > 0
+        empty = ((facts.shares >= 1) & ~seen).sum(axis=1)
+        return gravest(
+            doubts, flag(is_list & (empty > 0.05 * seen.sum(axis=1)), Status.scattered_gaps)
+        )
 
 
 @dataclass(frozen=True)

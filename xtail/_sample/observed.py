@@ -9,12 +9,18 @@ import numpy as np
 
 from xtail._common.arrays import Array, of_cells
 from xtail._common.status import Status, flag, gravest
-from xtail._request.request import Numbers
-from xtail._summary.fills import find_fill
-from xtail._summary.pace import Steps
+from xtail._facts.changes import annual_maxima, find_changes
+from xtail._facts.time_observed import Facts
+from xtail._facts.wrong_values import suspect_value, undeclared_code
+from xtail._request.request import Numbers, Request
+from xtail._summary.rolling import tie_equal_totals
 from xtail._summary.summary import RowTimes, Summary
 from xtail._summary.tops import Top
 from xtail._time.timeline import Years
+
+# With fewer values than one in so many steps, gaps may be no chance. Zeros show that at least the
+# dry days were kept, so a record with zeros must be sparser to be doubted.
+_SPARSE, _SPARSE_WITH_ZEROS = 1.6, 2.5
 
 
 def along(numbers: Numbers, maps: Mapping[str, Array], name: str) -> Array:
@@ -33,11 +39,13 @@ class Setting:
     times, years, covariates
         The time and the year of each row, and the covariates by location, year and covariate.
     regular, step
-        Whether each time axis is regular, and its step in seconds.
+        Whether the values have dates and are no list of events, and their step in seconds.
     most_seconds, most_years
         Bounds on the time that the values can cover.
-    annual, repeats
-        Whether each value is a year's maximum; and whether many values share their stamp.
+    most_maxima
+        The most values that a location can have if they are block maxima.
+    repeats
+        Whether many values share their stamp.
     duration
         The seconds over which each value is a mean or a sum.
     temperature
@@ -52,7 +60,7 @@ class Setting:
     step: Array
     most_seconds: Array
     most_years: Array
-    annual: bool
+    most_maxima: int
     repeats: bool
     duration: float
     temperature: bool
@@ -92,21 +100,27 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Observed:
-    """Some locations' summaries, and the time that they were observed.
+    """Some locations' summaries, and what their records were taken to be.
 
-    `years` counts a season as a year, while `seconds` is clock time. `season` marks the days of the
-    year that a location covers, and `steps` has its own steps. `per_year` is how many steps of the
-    time axis such a year has.
+    `highest_invalid` is the highest value that a valid range has removed from the fitted side, and
+    `has_data` tells the locations that have any value before it is made into windows.
     """
 
+    request: Request
     summary: Summary
     setting: Setting
-    steps: Steps
-    years: Array | None = None
-    seconds: Array | None = None
-    season: Array | None = None
-    per_year: Array | None = None
+    facts: Facts
+    highest_invalid: Array
+    has_data: Array
     _sorted: dict[Hashable, Array] = field(default_factory=dict)
+
+    @property
+    def years(self) -> Array | None:
+        return self.facts.years
+
+    @property
+    def seconds(self) -> Array | None:
+        return self.facts.seconds
 
     @property
     def cells(self) -> int:
@@ -116,6 +130,8 @@ class Observed:
         """Return one of the summary's lists in float64, largest first."""
         if key not in self._sorted:
             self._sorted[key] = self.summary.tops[key].descending()
+            if self.request.duration:
+                tie_equal_totals(self._sorted[key])
         return self._sorted[key]
 
     def seconds_of(self, top: Top) -> Array:
@@ -129,13 +145,75 @@ class Observed:
 
     @cached_property
     def fill(self) -> Array:
-        return find_fill(self.summary.codes[:, :2], self.summary.codes[:, 2:])
+        """The code for missing data that each location holds, unless the user has named the codes."""
+        if self.request.missing is not None:
+            return np.full(self.cells, np.nan)
+        return undeclared_code(self.summary.outliers)
+
+    @cached_property
+    def suspect(self) -> Array:
+        """The value that makes each location suspect, or NaN."""
+        invalid = np.where(self.highest_invalid > -np.inf, self.highest_invalid, np.nan)
+        if self.request.missing == ():
+            return invalid
+        return np.where(np.isnan(invalid), suspect_value(self.summary.outliers), invalid)
 
     @cached_property
     def status(self) -> Array:
-        """What is wrong with each location, whatever is fitted to it."""
+        """What leaves each location without an estimate, whatever is fitted to it."""
+        empty = self.summary.n == 0
         return gravest(
-            flag(self.summary.n == 0, Status.no_data),
-            flag(np.isposinf(self.summary.codes).any(axis=1), Status.infinite_value),
+            flag(empty & ~self.has_data, Status.no_data),
+            flag(np.isposinf(self.summary.outliers.ends).any(axis=1), Status.infinite_value),
             flag(~np.isnan(self.fill), Status.fill_value),
+            flag(empty, Status.too_few),
         )
+
+    @cached_property
+    def doubts(self) -> Array:
+        """What makes each location's estimates doubtful, whatever is fitted to it."""
+        request, doubts = self.request, [flag(~np.isnan(self.suspect), Status.suspect_value)]
+        if request.valid_range and not request.masks_invalid:
+            ends = request.sign * self.summary.outliers.ends * [1, -1]
+            outside = (ends < request.valid_range[0]) | (ends > request.valid_range[1])
+            doubts.append(flag(outside.any(axis=1), Status.invalid_values))
+        if request.trend is None and self.facts.year_numbering is not None:
+            changes = find_changes(*annual_maxima(self.summary.maxima, self.facts)[:2])
+            doubts.append(flag(changes.changing, Status.changing))
+        return gravest(*doubts)
+
+    @cached_property
+    def years_dropped(self) -> Array:
+        """The number of years that have data but fall short of `min_valid`."""
+        if self.facts.year_numbering is None:
+            return np.zeros(self.cells, np.int64)
+        return ((self.facts.by_year > 0) & ~self.facts.complete).sum(axis=1) * (self.summary.n > 0)
+
+    @cached_property
+    def years_complete(self) -> Array:
+        """The number of years that reach `min_valid`. In a record of maxima, every value counts."""
+        complete = self.facts.complete.sum(axis=1) if self.facts.year_numbering else 0
+        return np.where(self.facts.is_maxima, self.summary.n, complete) * (self.summary.n > 0)
+
+    @property
+    def drops_many_years(self) -> Array:
+        """Tell where `min_valid` leaves out a quarter or more of the years that have data."""
+        return (3 * self.years_dropped >= self.years_complete) & (self.years_dropped > 0)
+
+    @property
+    def has_scattered_gaps(self) -> Array:
+        """Tell where so much is missing all along a series that a condition may have masked it."""
+        facts, ends = self.facts, self.summary.outliers.ends
+        suited = facts.is_series & self.request.reads_years & (self.request.record is None)
+        if not suited.any() or (facts.reading.stamps and facts.reading.stamps.unbroken.all()):
+            return np.zeros(self.cells, bool)
+        has_zeros = (ends == 0).any(axis=1)
+        # Masking the dry days leaves short gaps all along, and no zero.
+        scattered = (facts.spacing > _SPARSE) & ~has_zeros & (facts.step < 1.5 * 86_400)
+        if not self.request.duration:
+            # The first year and the last may be partial in any record.
+            seen = facts.by_year > 0
+            inner = seen & (seen.cumsum(axis=1) > 1) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 1)
+            spacing = inner.sum(axis=1) / (facts.shares * inner).sum(axis=1)
+            scattered |= spacing > np.where(has_zeros, _SPARSE_WITH_ZEROS, _SPARSE)
+        return scattered & suited

@@ -7,6 +7,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.status import Status, flag, gravest
+from xtail._facts.reading import one_a_year
 from xtail._request.request import Request
 from xtail._sample.auto_k import auto_depth, auto_k, most_peaks
 from xtail._sample.bootstrap import resample_peaks
@@ -15,20 +16,14 @@ from xtail._sample.kind import Draw, Fit, Resamples, SampleKind, annual_period, 
 from xtail._sample.observed import Bounds, Observed, Setting, along
 from xtail._sample.published_k import GUILLOU_HALL_DEPTH, guillou_hall_k, stable_k
 from xtail._sample.tails import Tails, tails_above, tails_of
+from xtail._summary.rolling import SAME_TOTAL
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep
-
-# The mean distance between values, in steps, beyond which gaps may be no chance.
-_SCATTERED = 1.6
 
 
 def _share_of(share: Array | float, n: Array) -> Array:
     # 0.29 * 100 is just under 29.
     return np.floor(share * n * (1 + 1e-12)).astype(np.int64)
-
-
-def _once_a_year(n: Array, years: Array) -> Array:
-    return np.abs(n / years - 1) < 0.02
 
 
 def root_rule(factor: float, least: int, part: int) -> Callable[[Array, Array], Array]:
@@ -91,13 +86,13 @@ class Peaks(SampleKind):
 
     def rarity_of_period(self, fit: Fit, period: Array, annual: bool) -> Array:
         if annual:
-            period = np.where(_once_a_year(fit["n"], fit["years"]), period, mean_period(period))
+            period = np.where(one_a_year(fit["n"], fit["years"]), period, mean_period(period))
         return np.log(period * fit["n"] / fit["years"])
 
     def period(self, fit: Fit, rarity: Array, annual: bool) -> Array:
         mean = np.exp(rarity) * fit["years"] / fit["n"]
         return (
-            np.where(_once_a_year(fit["n"], fit["years"]), mean, annual_period(mean))
+            np.where(one_a_year(fit["n"], fit["years"]), mean, annual_period(mean))
             if annual
             else mean
         )
@@ -124,9 +119,10 @@ class Peaks(SampleKind):
         }
         # Values without dates are a series in their own order, if they come daily or faster.
         series = timed or bool(request.per_year and min(request.per_year.values, default=0) >= 300)
-        if series and not (dated or window or request.by_runs or setting.repeats or setting.annual):
+        series &= request.record != "maxima"
+        if series and not (dated or window or request.by_runs or setting.repeats):
             keeps[STORMS] = Keep(storm_depth(bounds.n), dated=True, to_the_bottom=False)
-        return Need(keeps, by_month, by_year=request.trend is not None)
+        return Need(keeps, by_month)
 
     def _depth(self, request: Request, setting: Setting, bounds: Bounds) -> Array:
         largest = max(request.path.values, default=0) if request.path else 0
@@ -191,7 +187,13 @@ class Peaks(SampleKind):
                 top, np.broadcast_to(self._k(observed, request, top, leading), shape), n
             )
         threshold = request.sign * along(request.path, observed.setting.maps, "threshold")
-        return tails_above(top, np.broadcast_to(threshold, shape).astype(float), n)
+        threshold = np.broadcast_to(threshold, shape).astype(float)
+        if request.duration:
+            # A total that equals the threshold but for floating-point error is no exceedance.
+            above = tails_above(top, threshold + SAME_TOTAL * np.abs(threshold), n)
+            next_below = tails_of(top, above.k.reshape(shape), n).threshold.reshape(shape)
+            threshold = np.where(next_below > threshold, next_below, threshold)
+        return tails_above(top, threshold, n)
 
     def draw(self, observed: Observed, request: Request, leading: Callable[[Tails], Array]) -> Draw:
         window = self.window(request, observed.setting)
@@ -229,17 +231,9 @@ class Peaks(SampleKind):
         return resample_peaks(observed, draw, fit, seed)
 
     def doubts(self, observed: Observed, request: Request) -> Array:
-        setting, summary, steps = observed.setting, observed.summary, observed.steps
-        annual = np.full(observed.cells, setting.annual)
-        if observed.years is not None:
-            annual |= setting.regular & _once_a_year(summary.n, observed.years)
-        # Masking the dry days leaves short gaps all along, and no zero.
-        scattered = setting.regular & (steps.spacing > _SCATTERED * steps.mean)
-        scattered &= (summary.extremes != 0).all(axis=1) & request.reads_years
-        scattered &= setting.step < 1.5 * 86_400
-        own_events = self.window(request, setting) is not None
+        is_maxima, own_events = observed.facts.is_maxima, self.window(request, observed.setting)
         return gravest(
-            flag(False if own_events else is_clustered(observed), Status.clustered),
-            flag(annual, Status.annual_maxima),
-            flag(scattered, Status.scattered_gaps),
+            flag(observed.has_scattered_gaps, Status.scattered_gaps),
+            flag(own_events is None and is_clustered(observed) & ~is_maxima, Status.clustered),
+            flag(is_maxima & (not request.has_other_blocks), Status.annual_maxima),
         )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xtail._common.arrays import Array
-from xtail._plan.fields import result_axes, target_fields
+from xtail._plan.fields import result_axes, target_fields, target_status_fields
 from xtail._plan.plan import Plan
 from xtail._record.grids.companions import link_of, mapping_names, with_companions, with_text_labels
 from xtail._record.matching import match_labels
@@ -137,7 +137,9 @@ def _read(result: xr.Dataset, call: StoredCall, prefix: str) -> SavedFits:
             for i, label in enumerate(np.atleast_1d(labels.values).tolist()):
                 variables[stacked_key(name, label)] = stored.isel(dict.fromkeys(labels.dims, i))
     # The answers are worked out anew, and may be large.
-    answers = {x.name for x in target_fields(call.request, True)}
+    answers = {
+        x.name for x in (*target_fields(call.request, True), *target_status_fields(call.request))
+    }
     return saved_fits(
         result, call, {k: _once(x, call) for k, x in variables.items() if k not in answers}, prefix
     )

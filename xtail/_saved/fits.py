@@ -125,6 +125,9 @@ def saved_fits(
         raise ValueError(f"result= has the model {unknown.pop()!r}, but records only {call.labels}")
     models = tuple(call.request.models[call.labels.index(label)] for label in present)
     request = replace(call.request, models=models, kind=call.sources[prefix].get("kind"))
+    if request.on_maxima is None and not {"mu", "threshold"} <= variables.keys():
+        # This variable of a Dataset took one sample at all its locations.
+        request = replace(request, on_maxima="mu" in variables)
     place = pd.Index(present).get_indexer(pd.Index(labels.values.ravel())).reshape(labels.shape)
 
     def needed(name: str) -> xr.Variable:
@@ -144,6 +147,8 @@ def saved_fits(
         return variables[name]
 
     marks: dict[str, xr.Variable] = {}
+    if request.has_other_blocks and any(not x.sample.marks for x in estimators(request)):
+        needed("blocks_per_year")
     for estimator in estimators(request):
         for name in (*fit_names(estimator), "n", "status"):
             needed(stored_name(estimator, name))

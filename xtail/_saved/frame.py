@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xtail._common.arrays import Array
+from xtail._common.kinds import RecordKind
 from xtail._common.status import Status
 from xtail._models.base import estimators
 from xtail._plan.plan import Plan
@@ -17,7 +18,7 @@ from xtail._record.places import TablePlaces
 from xtail._request.request import ASKED
 from xtail._result.attributes import step_attrs
 from xtail._result.stored_call import StoredCall
-from xtail._result.to_pandas import status_codes, to_frame
+from xtail._result.to_pandas import as_codes, to_frame
 from xtail._result.variables import Variable, moment_units
 from xtail._saved.fits import (
     STACKED,
@@ -162,6 +163,11 @@ def _read(result: pd.DataFrame, call: StoredCall) -> tuple[SavedFits, pd.Index |
     """Return each fit of a table once, along `ROW`, and their labels if they have any."""
     if not len(result):
         raise ValueError("result= has no rows: there is no fit to answer from")
+    if result.columns.nlevels > 1:
+        raise ValueError(
+            "result= has several levels of columns, as after .unstack() or .pivot(). Pass it as the "
+            "fit returned it, with a row for each fit, or undo that with .stack()"
+        )
     table = with_labels(result)
     index: Any = table.index
     described = result.attrs.get("variables", {})
@@ -200,14 +206,15 @@ def _read(result: pd.DataFrame, call: StoredCall) -> tuple[SavedFits, pd.Index |
 
 def _recognise_models(table: pd.DataFrame, call: StoredCall) -> dict[str, Any]:
     """Restore the labels that `loc` dropped, if each row's parameters fit one model only."""
-    each = [set(x.parameters) for x in estimators(call.request)]
+    every = estimators(call.request)
+    each = [set(x.parameters) for x in every]
     names = [name for name in set().union(*each) if name in table]
     held = table[names].notna().to_numpy()
     match = np.array([(held == [name in own for name in names]).all(axis=1) for own in each])
     fitted = held.any(axis=1)
     if not fitted.any() or (match.sum(axis=0)[fitted] != 1).any():
         return {}
-    place = match.argmax(axis=0)
+    place = np.array([call.request.models.index(x.model) for x in every])[match.argmax(axis=0)]
     # A row without an estimate gets none under any model.
     return {"model": (ROW, np.array(call.labels)[np.where(fitted, place, place[fitted][0])])}
 
@@ -253,8 +260,8 @@ def _number_fits(table: pd.DataFrame, labels: pd.Index | None, call: StoredCall)
 
 
 def _as_variable(column: pd.Series, attrs: Mapping[str, Any]) -> xr.Variable:
-    if column.name == "status":
-        codes, flags = status_codes(column)
+    if meanings := {"status": Status, "record": RecordKind}.get(str(column.name)):
+        codes, flags = as_codes(column, meanings)
         return xr.Variable(ROW, codes, {**attrs, **flags})
     nullable = not isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
     values = column.to_numpy(np.float64, na_value=np.nan) if nullable else column.to_numpy()

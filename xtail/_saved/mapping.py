@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -52,7 +53,8 @@ def holds_covariance(fits: SavedFits, estimator: Estimator) -> bool:
 
 def _names(fits: SavedFits, estimator: Estimator) -> list[str]:
     """Return what a fit is rebuilt from, besides its marks."""
-    optional = ["years", "sample_variance", *_OF_THE_RECORD]
+    optional = ["years", "sample_variance", "blocks_per_year"]
+    optional += _OF_THE_RECORD if fits.variables.keys() >= {*_OF_THE_RECORD} else []
     optional += [name for name in fits.variables if name.startswith("sample_moment[")]
     optional += covariance_names(estimator) if holds_covariance(fits, estimator) else []
     optional += [pooled_error(estimator) or ""] if fits.request.pooled else []
@@ -71,6 +73,8 @@ def map_fits(
 
     `cost` is how many values the function works on for each one that it returns.
     """
+    # The variables of a Dataset may differ in the sample that a model took.
+    request = replace(request, on_maxima=every[0].request.on_maxima)
     inputs: dict[Any, xr.Variable] = {"model": every[0].model, **further}
     names = [[_names(fits, x) for x in estimators(request)] for fits in every]
     for i, fits in enumerate(every):
@@ -121,7 +125,10 @@ def _block(
             "n",
         ]
         known = [stored[i, name] for i in range(len(names)) for name in own]
-        usable = np.flatnonzero((stored["model"] == place) & np.isfinite(known).all(axis=0))
+        usable = np.flatnonzero(
+            (stored["model"] == request.models.index(estimator.model))
+            & np.isfinite(known).all(axis=0)
+        )
         for part in batches(usable.size, at_once):
             some = {key: x[usable[part]] for key, x in stored.items()}
             with np.errstate(all="ignore"):

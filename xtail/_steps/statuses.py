@@ -1,6 +1,5 @@
 """Count the statuses of a result."""
 
-import math
 from collections import Counter
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xtail._answers.answers import TARGET_STATUSES
 from xtail._common.status import Status, has_estimate
 from xtail._request.request import ASKED
 from xtail._result.reasons import REASONS, Reason
@@ -19,7 +19,7 @@ def statuses(result: Any) -> pd.DataFrame:
     """Return a row for each status that occurs, with its count, meaning and remedy."""
     counts = _counts(result)
     known = {status.name: status for status in Status}
-    words = sorted(counts, key=lambda word: known.get(word, math.inf))
+    words = sorted(counts, key=lambda word: [*known, word].index(word))
     reasons = [
         REASONS[known[x]] if x in known else Reason("a status of a later version", "")
         for x in words
@@ -44,9 +44,10 @@ def _counts(result: Any) -> Counter[str]:
         return Counter(_once_each(result)["status"].dropna().astype(str))
     every = []
     if isinstance(result, xr.Dataset):
-        every = [
-            x.variable for name, x in result.items() if str(name).rpartition("_")[2] == "status"
-        ]
+        names = [str(name) for name in result if str(name).rpartition("_")[2] == "status"]
+        # Each fit counts once, and not again for each of its targets.
+        of_targets = {x.removesuffix("status") + name for x in names for name in TARGET_STATUSES}
+        every = [result[name].variable for name in names if name not in of_targets]
     if not every:
         raise TypeError(
             f"result= must be a DataFrame or Dataset with a status, not this {type(result).__name__}"

@@ -20,13 +20,51 @@ _COPIED_AT_ONCE = 2**23
 _GOLDEN = 0.6180339887498949
 
 
-class Counts(NamedTuple):
-    """What any sweep learns of each location."""
+class Runs(NamedTuple):
+    """The rows of a batch from `borders[i]` to `borders[i + 1]` belong to the block `blocks[i]`.
 
-    valid: Array
+    The blocks of a record are its years, where it has any. There are `block_count` of them.
+    """
+
+    borders: Array
+    blocks: Array
+    block_count: int
+
+    @classmethod
+    def of(cls, labels: Array, count: int) -> "Runs":
+        """Return the runs of the blocks that some rows are labelled with."""
+        borders = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+        borders = np.concatenate([[0], borders, [labels.size]])
+        return cls(borders, labels[borders[:-1]].astype(np.int64), count)
+
+    def at(self, places: Array | int) -> Array:
+        """Return the run that holds each of some places."""
+        return np.asarray(np.searchsorted(self.borders, places, "right") - 1)
+
+
+_ONE_BLOCK = Runs(np.array([0, 2**62]), np.zeros(1, np.int64), 1)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What any sweep learns of each location. The first and last have a row for each block."""
+
+    valid_by_block: Array
     positive: Array
     lowest: Array
-    highest: Array
+    highest_by_block: Array
+
+    @cached_property
+    def valid(self) -> Array:
+        return self.valid_by_block.sum(axis=0, dtype=np.int32)
+
+    @cached_property
+    def highest(self) -> Array:
+        return self.highest_by_block.max(axis=0)
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        return self.valid_by_block, self.positive, self.lowest, self.highest_by_block
 
 
 class Pilot(NamedTuple):
@@ -61,31 +99,24 @@ class Across:
         """Where each series starts, its stride, and its length."""
         return np.arange(self.cells), self.stride, np.full(self.cells, self.length)
 
-    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Counts) -> Array:
+    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Array) -> Array:
         """Return the maxima of some groups of rows, and add their values to the counts."""
         starts = (_scattered(*shape) * self.length).astype(np.int64) * self.stride
         maxima = np.full((shape[0], self.cells), -np.inf, sign.dtype)
-        sweeps.sample_across(self.flat, starts, _signs(sign), maxima, *counts[:2])
+        sweeps.sample_across(self.flat, starts, _signs(sign), maxima, *counts)
         return maxima.T
 
-    def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        room = LANES * (min(self.cells, sweeps.STRIP) + 2 * LANES)
+    def sweep(self, batch: "Batch", cut: Array, first: int, into: Found, counts: Counts) -> None:
+        room, runs = LANES * (min(self.cells, sweeps.STRIP) + 2 * LANES), batch.runs
         sweeps.sweep_across(
-            self.flat, self.stride, self.length, _signs(sign), cut, first, *into.flat,
-            *counts, *np.empty((2, room), np.uint32), np.empty(room, np.uint64),
+            self.flat, self.stride, self.length, sweeps.signs_of(batch.sign, batch.dtype), cut, first,
+            runs.borders, runs.blocks, int(runs.at(first)), *into.flat, *counts.arrays,
+            *np.empty((2, room), np.uint32), np.empty(room, np.uint64),
         )  # fmt: skip
 
     def some(self, cells: Array) -> "Across":
         copy = np.ascontiguousarray(self.by_time(cells))
         return Across(read_only(copy, copy.size), cells.size, self.length, cells.size)
-
-    def maxima(
-        self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
-    ) -> None:
-        blank = _blank(self.cells, self.flat.dtype)
-        tallies.maxima_across(
-            self.flat, blank, self.stride, self.length, sign, *runs, int(firsts[0]), *into
-        )
 
     def tally(self, labels: Array, label_starts: Array, size: int) -> Array:
         counts = np.zeros((size, self.cells), np.int32)
@@ -120,7 +151,7 @@ class Along:
         """Where each series starts, its stride, and its length."""
         return self.starts, 1, self.lengths
 
-    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Counts) -> Array:
+    def sample(self, sign: np.floating, shape: tuple[int, int], counts: Array) -> Array:
         """Return the maxima of some groups of rows, and add their values to the counts."""
         shares, signs = (
             _scattered(shape[0] // sweeps.RUN, shape[1]),
@@ -133,21 +164,14 @@ class Along:
             total += own.sum(axis=1, dtype=np.int32)
         return maxima
 
-    def sweep(self, sign: np.floating, cut: Array, first: int, into: Found, counts: Counts) -> None:
-        marks, lanes = np.empty(sweeps.STRIP + 2 * LANES, np.uint32), np.zeros(3 * LANES, np.int32)
+    def sweep(self, batch: "Batch", cut: Array, first: int, into: Found, counts: Counts) -> None:
+        marks, lanes = np.empty(sweeps.STRIP + 2 * LANES, np.uint32), np.zeros(2 * LANES, np.int32)
+        runs, starts = batch.runs, batch.row_starts
         sweeps.sweep_along(
-            self.flat, self.starts, self.lengths, _signs(sign), cut, first, *into.flat,
-            *counts, marks, lanes, np.empty(2 * LANES, sign.dtype),
+            self.flat, self.starts, self.lengths, sweeps.signs_of(batch.sign, batch.dtype), cut, first,
+            runs.borders, runs.blocks, runs.at(starts + first), starts, *into.flat, *counts.arrays,
+            marks, lanes, np.empty(LANES, batch.dtype),
         )  # fmt: skip
-
-    def maxima(
-        self, sign: np.floating, runs: tuple[Array, Array], firsts: Array, *into: Array
-    ) -> None:
-        lanes = np.zeros(3 * LANES, np.int32), np.empty(LANES, sign.dtype)
-        signs = _signs(sign)
-        tallies.maxima_along(
-            self.flat, self.starts, self.lengths, signs, *runs, firsts, *into, *lanes
-        )
 
     def some(self, cells: Array) -> "Along":
         return Along(self.flat, self.starts[cells], self.lengths[cells])
@@ -187,11 +211,6 @@ def _columns(matrix: Array, cells: Array) -> Array:
     return matrix.take(cells, axis=1) if matrix.flags.c_contiguous else matrix[:, cells]
 
 
-def _blank(size: int, dtype: np.dtype) -> Array:
-    """Return NaN to stand in for missing rows; read-only, to have the data's type in a kernel."""
-    return read_only(np.full(size, np.nan, dtype), size)
-
-
 def as_piece(matrix: Array) -> Piece:
     """Wrap a (time, location) matrix, copying it only if neither axis is contiguous."""
     dtype = working_dtype(matrix.dtype)
@@ -224,6 +243,7 @@ class Batch:
     rows: Array
     row_starts: Array
     sign: int
+    runs: Runs = _ONE_BLOCK
 
     @property
     def cells(self) -> int:
@@ -279,38 +299,36 @@ class Batch:
             yield own, replace(self, pieces=pieces, row_starts=self.row_starts[own])
 
     def _no_counts(self) -> Counts:
-        zeros, far = np.zeros((2, self.cells), np.int32), np.full(self.cells, np.inf, self.dtype)
-        return Counts(zeros[0], zeros[1], far, -far)
+        by_block = (self.runs.block_count, self.cells)
+        return Counts(
+            np.zeros(by_block, np.int32),
+            np.zeros(self.cells, np.int32),
+            np.full(self.cells, np.inf, self.dtype),
+            np.full(by_block, -np.inf, self.dtype),
+        )
 
     def pilot(self, groups: int, each: int) -> Pilot:
         """Deal a sample of the rows into about `groups` groups of `each`."""
         unit = sweeps.RUN if any(isinstance(x, Along) for x in self.pieces) else 1
         share = groups / unit / len(self.own_places)
         sizes = [max(round(share * x.length), 1) * unit for x in self.pieces[self.own]]
-        sign, counts = self.dtype.type(self.sign), self._no_counts()
+        sign, counts = self.dtype.type(self.sign), np.zeros((2, self.cells), np.int32)
         pieces = zip(self.pieces[self.own], sizes, strict=True)
         maxima = [x.sample(sign, (size, each), counts) for x, size in pieces]
-        return Pilot(
-            np.hstack(maxima) if len(maxima) > 1 else maxima[0], *counts[:2], sum(sizes) * each
-        )
+        joined = np.hstack(maxima) if len(maxima) > 1 else maxima[0]
+        return Pilot(joined, counts[0], counts[1], sum(sizes) * each)
 
     def sweep(self, cut: Array, width: int) -> tuple[Counts, Found]:
         """Count, and collect what is above `cut`: all of it where the total is within `width`."""
         counts, found = self._no_counts(), Found.with_room(self.cells, width, self.dtype)
         for i, (piece, first) in enumerate(zip(self.pieces, self._firsts, strict=False)):
             own = counts if self.own.start <= i < self.own.stop else self._no_counts()
-            piece.sweep(self.dtype.type(self.sign), cut, first, found, own)
+            piece.sweep(self, cut, first, found, own)
         return counts, found
 
-    def maxima(self, labels: Array, size: int) -> tuple[Counts, Array]:
-        """Count, and return the maximum of each label; `labels` runs parallel to `rows`."""
-        borders = np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, labels.size]
-        runs, counts = (labels, np.repeat(borders[1:], np.diff(borders))), self._no_counts()
-        maxima = np.full((size, self.cells), -np.inf, self.dtype)
-        for piece, first in self.own_pieces():
-            sign = self.dtype.type(self.sign)
-            piece.maxima(sign, runs, self.row_starts + first, maxima, *counts[:3])
-        return counts._replace(highest=maxima.max(axis=0)), maxima.T.copy()
+    def count(self) -> Counts:
+        """Sweep without collecting any value."""
+        return self.sweep(np.full(self.cells, np.inf, self.dtype), 0)[0]
 
     def rows_at(self, places: Array) -> Array:
         """Translate places into rows of the whole record."""

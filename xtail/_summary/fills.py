@@ -30,6 +30,16 @@ _BORDERS = _CODES[:-1] / 2 + _CODES[1:] / 2
 _SLACK = np.where(_CODES < 1e15, np.minimum(2e-7 * _CODES, 0.5), 2e-7 * _CODES)
 # From here up any value may be a default such as 1e20 after a change of unit.
 _HUGE, _HUGE_MARGIN = 1e15, 1e8
+# These may be codes too, but data hits them too easily for a fit to be refused: a digit that is
+# repeated, as in 888 or 555.5, and the limits of some small integers.
+_REPEATED_DIGITS = [
+    digit * (10**length - 1) / 9 / 10**decimals
+    for digit in range(1, 10)
+    for length in range(3, 8)
+    for decimals in range(min(length - 2, 3))
+]
+_SUSPECTS = np.unique([*_CODES[_CODES < _HUGE], *_REPEATED_DIGITS, 88, 88.8, 255, 1023, 4095])
+_SUSPECT_BORDERS = _SUSPECTS[:-1] / 2 + _SUSPECTS[1:] / 2
 
 
 def _margin(values: Array) -> Array:
@@ -41,8 +51,11 @@ def _margin(values: Array) -> Array:
 
 
 def looks_like_code(values: Array) -> Array:
-    """Tell which values, of either sign, are in common use for missing data."""
-    return (np.abs(values) >= _HUGE) | ~np.isnan(_margin(values))
+    """Tell which values, of either sign, are in common use for missing data or could well be."""
+    size = np.abs(values)
+    nearest = _SUSPECTS[np.searchsorted(_SUSPECT_BORDERS, size)]
+    slack = np.where(nearest < _HUGE, np.minimum(2e-7 * nearest, 0.5), 0)
+    return (size >= _HUGE) | (np.abs(size - nearest) <= slack)
 
 
 def find_fill(extremes: Array, ordinary: Array) -> Array:

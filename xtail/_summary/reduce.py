@@ -1,94 +1,108 @@
 """Reduce a batch to its summary."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._summary.batch import Batch, Counts
-from xtail._summary.fills import looks_like_code
-from xtail._summary.pace import find_pace
+from xtail._summary.batch import Batch, Runs
+from xtail._summary.outliers import Outliers, find_outliers
 from xtail._summary.select import KeepRule, Search
 from xtail._summary.summary import Bar, Need, RowTimes, Summary
 from xtail._summary.tallies import find_maxima
-from xtail._summary.tops import Top
+from xtail._summary.tops import Top, assemble, without_padding
+from xtail._time.timeline import Years
 
 YEAR_SLOTS = 366
 # Most storms have a second large value within a window.
 _VALUES_PER_PEAK = 1.25
 
 
-@dataclass(frozen=True)
-class Clocked:
-    """The time axis of a batch.
+# A record without years is cut into blocks of so many rows, to narrow the search for its outliers.
+_ROWS_IN_A_BLOCK = 512
 
-    `years` labels rows by their year, of which there are `year_count`. `step` is in seconds, and
-    `gapless` tells the axes that have nearly every step.
-    """
 
-    times: RowTimes | None = None
-    years: Callable[[Array], Array] | None = None
-    year_count: int = 0
-    step: Array | None = None
-    gapless: Array | None = None
+def in_blocks(batch: Batch, years: Years | None, most_rows: int) -> Batch:
+    """Return a batch that knows the block of each row: its year, if the record has years."""
+    if years is not None:
+        return replace(batch, runs=Runs.of(years(batch.rows), years.numbers.size))
+    count = most_rows // _ROWS_IN_A_BLOCK + 1
+    return replace(batch, runs=Runs.of(batch.rows // _ROWS_IN_A_BLOCK % count, count))
 
 
 def summarise(
-    batch: Batch, need: Need, axis: Clocked, rule: KeepRule | None = None, bar: Bar | None = None
+    batch: Batch,
+    need: Need,
+    times: RowTimes | None,
+    rule: KeepRule | None = None,
+    bar: Bar | None = None,
+    outliers: Outliers | None = None,
 ) -> Summary:
     """Return the summary of a batch.
 
     `rule` may lower the depth of the lists, given the counts. Values that do not pass the `bar` of
-    an earlier stretch may be left out.
+    an earlier stretch may be left out. A batch of means or sums, which would disguise a wrong value,
+    comes with the `outliers` of the values as they were given.
     """
-    times, parts, tops = axis.times, dict[str, Any](), dict[Hashable, Top]()
-    if need.maxima and axis.years is not None:
-        counts, parts["maxima"] = batch.maxima(axis.years(batch.rows), axis.year_count)
-        if need.maxima_rows:
-            parts["maxima_rows"] = _maxima_rows(batch, axis.years(batch.rows), parts["maxima"])
-    if need.keeps or not parts:
+    parts, tops = dict[str, Any](), dict[Hashable, Top]()
+    if need.keeps:
         seconds = times.seconds(batch.rows) if times and need.window else None
         level = bar.level if bar else np.full(batch.cells, -np.inf)
         search = Search(batch, seconds, level, np.full(batch.cells, _VALUES_PER_PEAK))
         counts, tops = search.start(rule or (lambda *_: need.keeps), bar.length.max() if bar else 0)
-    n = counts.valid.astype(np.int64)
+    else:
+        counts = batch.count()
+    n, maxima = counts.valid.astype(np.int64), counts.highest_by_block.T
     for key, top in tops.items():
         if top.rows is not None:
             ranks = _ranks(batch, n, top.rows) if need.keeps[key].ranks else None
             tops[key] = replace(top, rows=batch.rows_at(top.rows), ranks=ranks)
-    if need.by_year and axis.years is not None:
-        parts["by_year"] = _tally(batch, n, axis.years, axis.year_count)
-    if times is not None and axis.step is not None and axis.gapless is not None:
+    if need.maxima_rows:
+        parts["maxima_rows"] = _maxima_rows(batch, maxima)
+    if times is not None:
         parts["seasons"] = _tally(batch, n, times.slots, YEAR_SLOTS)
-        parts["pace"] = find_pace(
-            batch, n, axis.step, axis.gapless, lambda: times.seconds(batch.rows)
-        )
         if need.by_month:
             parts["by_month"] = _tally(batch, n, times.months, times.month_count)
-    codes = find_codes(batch, counts)
-    positive = counts.positive.astype(np.int64)
-    return Summary(tops, n, batch.lengths, positive, codes[:, :2].copy(), codes, **parts)
+    alike = batch.shares_rows and not _gappy(batch, n).any()
+    sorted_lists = (x.values if x.ascending else x.ordered for x in tops.values())
+    large = next((x[:, -3:] for x in sorted_lists if x is not None), None)
+    return Summary(
+        tops,
+        outliers
+        or find_outliers(batch, counts, need.repeats, large, bar.highest if bar else -np.inf),
+        _every_value(batch, n, need.every_value_up_to) if need.every_value_up_to else None,
+        n,
+        batch.lengths,
+        counts.positive.astype(np.int64),
+        np.stack([counts.highest, -counts.lowest], axis=1, dtype=np.float64),
+        maxima,
+        counts.valid_by_block.T[[n.argmax()]] if alike else counts.valid_by_block.T,
+        **parts,
+    )
 
 
-def find_codes(batch: Batch, counts: Counts | None = None) -> Array:
-    """Return the extremes, and those of the values that do not look like codes for missing data."""
-    counts = counts or batch.sweep(np.full(batch.cells, np.inf, batch.dtype), 0)[0]
-    codes = np.stack([counts.highest, -counts.lowest] * 2, axis=1).astype(np.float64)
-    doubtful = (looks_like_code(codes[:, :2]) & (codes[:, :2] > -np.inf)).any(axis=1)
-    for cells, series in batch.whole_series(np.flatnonzero(doubtful)):
-        plain = ~looks_like_code(series) & ~np.isnan(series)
-        for column, sign in ((2, 1), (3, -1)):
-            codes[cells, column] = (sign * series).max(axis=1, where=plain, initial=-np.inf)
-    return codes
+def _every_value(batch: Batch, n: Array, most: int) -> Top:
+    """Return all the values of the locations that have at most so many."""
+    none = (
+        np.full((batch.cells, 1), -np.inf, batch.dtype),
+        np.zeros((batch.cells, 1), batch.rows.dtype),
+    )
+    parts = [(np.arange(batch.cells), Top(*none))]
+    for cells, series in batch.whole_series(np.flatnonzero((n > 0) & (n <= most))):
+        places = batch.row_starts[cells, None] + batch.own_places.start + np.arange(series.shape[1])
+        values = np.fmax(series, -np.inf, dtype=batch.dtype)
+        parts.append((cells, without_padding(values, batch.rows.take(places, mode="clip"))))
+    return parts[-1][1] if parts[-1][0].size == batch.cells else assemble(parts, batch.cells)
 
 
 def _gappy(batch: Batch, n: Array) -> Array:
     return (n > 0) & (n < batch.lengths)
 
 
-def _maxima_rows(batch: Batch, labels: Array, maxima: Array) -> Array:
+def _maxima_rows(batch: Batch, maxima: Array) -> Array:
+    labels = np.repeat(batch.runs.blocks, np.diff(batch.runs.borders))
     places, first = np.zeros(maxima.shape, np.int64), batch.own_places.start
     for cells, series in batch.whole_series(np.arange(batch.cells)):
         own, firsts = places[cells], batch.row_starts[cells] + first

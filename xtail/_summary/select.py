@@ -128,7 +128,7 @@ class Search:
 
     def _in_halves(self, guess: Guess, rule: KeepRule, deeper: float) -> tuple[Counts, Tops]:
         batch, parts = self.batch, []
-        counts = batch.sweep(np.full(batch.cells, np.inf, batch.dtype), 0)[0]
+        counts = batch.count()
         keeps = rule(counts.valid, counts.positive, counts.lowest == 0)
         for half in np.array_split(np.arange(batch.cells), 2):
             for own, some in batch.some(half):

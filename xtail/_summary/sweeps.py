@@ -3,6 +3,10 @@
 Each comes in two forms, so that the data is never transposed. In the `across` form the locations
 of one time step are neighbours in memory; in the `along` form a location's own values are.
 `sign` is -1 for a lower tail. Every comparison with NaN is false, which is how NaN is skipped.
+
+A sweep also finds the maximum and the number of the valid values in each block of the record, such
+as a year. The rows come in runs: those from `borders[run]` to `borders[run + 1]` belong to the block
+`blocks[run]`.
 """
 
 from functools import cache
@@ -99,6 +103,7 @@ def sample_along(
 @kernel
 def sweep_across(
     flat: Array, stride: int, length: int, signs: Array, cut: Array, first: int,
+    borders: Array, blocks: Array, first_run: int,
     values: Array, places: Array, count: Array,
     valid: Array, positive: Array, lowest: Array, highest: Array,
     marks: Array, slots: Array, sources: Array,
@@ -106,28 +111,32 @@ def sweep_across(
     """Add to each location's counts, and append its values above the cut to its row of pairs.
 
     `values` and `places` are flat views of the same pairs. The count goes on where a row is full;
-    the surplus lands in its last, spare pair. The last three arrays are room for one strip.
+    the surplus lands in its last, spare pair. `valid` and `highest` have a row for each block. The
+    last three arrays are room for one strip.
     """
     cells, factor = cut.size, signs[LANES]
     width, strips = values.size // cells // 2, (cells + STRIP - 1) // STRIP
     strip = (cells + strips * LANES - 1) // (strips * LANES) * LANES
     dense = False
     for left in range(0, cells, strip):
-        for time in range(0, length, LANES):
-            top, rows, found = time * stride, min(LANES, length - time), 0
+        time, run = 0, first_run
+        while time < length:
+            run += borders[run + 1] == first + time
+            rows = min(LANES, length - time, borders[run + 1] - first - time)
+            top, block, found = time * stride, blocks[run] * cells, 0
             for start in range(left, min(left + strip, cells), LANES):
                 cell, bits = min(start, cells - LANES), np.uint64(0)
                 sign, floor = load(signs, LANES + cell - start), load(cut, cell)
-                low, high = load(lowest, cell), load(highest, cell)
-                seen, above = load(valid, cell), load(positive, cell)
+                low, high = load(lowest, cell), load(highest, block + cell)
+                seen, above = load(valid, block + cell), load(positive, cell)
                 for row in range(rows):
                     value = times(load(flat, top + row * stride + cell), sign)
                     low, high = smaller(value, low), larger(value, high)
                     seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
                     bits |= bits_above(value, floor, LANES * row)
                 store(lowest, cell, low)
-                store(highest, cell, high)
-                store(valid, cell, seen)
+                store(highest, block + cell, high)
+                store(valid, block + cell, seen)
                 store(positive, cell, above)
                 at, found = found, found + bit_count(bits)
                 bits = list_bits(bits, 64 * cell, marks, at)
@@ -151,27 +160,32 @@ def sweep_across(
                 pair = np.uint64(slots[i])
                 values[pair] = flat[sources[i]] * factor
                 places[pair + np.uint64(1)] = first + time + marks[i]
+            time += rows
 
 
 @kernel
 def sweep_along(
     flat: Array, starts: Array, lengths: Array, signs: Array, cut: Array, first: int,
+    borders: Array, blocks: Array, first_runs: Array, row_starts: Array,
     values: Array, places: Array, count: Array,
     valid: Array, positive: Array, lowest: Array, highest: Array,
     marks: Array, counts: Array, ends: Array,
 ) -> None:  # fmt: skip
     """Do as `sweep_across` does, for series that each lie in one piece.
 
-    `counts` has three vectors of zeros and `ends` room for two, in which the lanes are joined.
+    `counts` has two vectors of zeros and `ends` room for one, in which the lanes are joined.
     """
     sign, factor, width = load(signs, LANES), signs[LANES], values.size // cut.size // 2
     dense = False
     for cell in range(cut.size):
         begin, length, floor, total = starts[cell], lengths[cell], splat(cut[cell]), count[cell]
-        low, high, seen = splat(lowest[cell]), splat(highest[cell]), load(counts, 2 * LANES)
-        above, whole = seen, length - length % LANES
-        for outer in range(0, length, STRIP):
-            found, stop = 0, min(outer + STRIP, whole)
+        low, above = splat(lowest[cell]), load(counts, LANES)
+        outer, run, origin = 0, first_runs[cell], row_starts[cell] + first
+        while outer < length:
+            run += borders[run + 1] == origin + outer
+            end, block = min(outer + STRIP, length, borders[run + 1] - origin), blocks[run]
+            found, stop = 0, end - (end - outer) % LANES
+            high, seen = splat(highest[block, cell]), load(counts, LANES)
             for start in range(outer, stop, 64):
                 bits = np.uint64(0)
                 for line in range(4):
@@ -187,10 +201,17 @@ def sweep_along(
                     bits = list_bits(bits, start, marks, at := at + 4)
                 while bits:
                     bits = list_bits(bits, start, marks, at := at + 4)
-            for time in range(stop, min(outer + STRIP, length)):
+            if stop < end and end >= LANES:
+                value = times(load(flat, begin + end - LANES), load(signs, end - stop))
+                low, high = smaller(value, low), larger(value, high)
+                seen, above = counted(seen, is_valid(value)), counted(above, is_positive(value))
+                bits = bits_above(value, floor, 0)
+                at, found, stop = found, found + bit_count(bits), end
+                list_bits(list_bits(bits, end - LANES, marks, at), end - LANES, marks, at + 4)
+            for time in range(stop, end):
                 last = flat[np.uint64(begin + time)] * factor
                 low, high = smaller(splat(last), low), larger(splat(last), high)
-                valid[cell] += last == last
+                valid[block, cell] += last == last
                 positive[cell] += last > 0
                 marks[found] = time
                 found += last > cut[cell]
@@ -198,15 +219,17 @@ def sweep_along(
                 pair = np.uint64(2 * (cell * width + min(total + i, width - 1)))
                 values[pair] = flat[np.uint64(begin + marks[i])] * factor
                 places[pair + np.uint64(1)] = first + marks[i]
-            total += found
-            dense = 16 * found > stop - outer
+            store(counts, 0, seen)
+            store(ends, 0, high)
+            seen_in_all, highest_of_all = valid[block, cell], ends[0]
+            for lane in range(LANES):
+                seen_in_all += counts[lane]
+                highest_of_all = max(highest_of_all, ends[lane])
+            valid[block, cell], highest[block, cell] = seen_in_all, highest_of_all
+            total, dense, outer = total + found, 16 * found > end - outer, end
         count[cell] = total
-        store(counts, 0, seen)
-        store(counts, LANES, above)
+        store(counts, 0, above)
         store(ends, 0, low)
-        store(ends, LANES, high)
         for lane in range(LANES):
-            valid[cell] += counts[lane]
-            positive[cell] += counts[LANES + lane]
+            positive[cell] += counts[lane]
             lowest[cell] = min(lowest[cell], ends[lane])
-            highest[cell] = max(highest[cell], ends[LANES + lane])

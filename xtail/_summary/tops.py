@@ -135,6 +135,16 @@ def in_order(values: Array, labels: Array, sizes: Array) -> tuple[Array, Array]:
     return found.in_order(sizes, found.largest(int(sizes.max(initial=0))))
 
 
+def without_padding(values: Array, rows: Array) -> Top:
+    """Return a list of all the values that are not -inf, in their order."""
+    padding = np.isneginf(values)
+    if not padding.any():
+        return Top(values, rows)
+    width = max(values.shape[1] - int(padding.sum(axis=1).min()), 1)
+    order = np.argsort(padding, axis=1, kind="stable")[:, :width]
+    return Top(np.take_along_axis(values, order, 1), np.take_along_axis(rows, order, 1))
+
+
 def largest_of(found: Found, keep: Keep, ordered: Array | None = None) -> Top:
     """Return a list of some values. `ordered` holds their largest, if those are at hand."""
     ordered = found.largest(keep.width) if ordered is None else ordered

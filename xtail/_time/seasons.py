@@ -49,13 +49,6 @@ def seasonal_years(
     return years, season
 
 
-def evened(counts: Array) -> Array:
-    """Spread counts evenly over the days that have any: a finer step in summer is no season."""
-    seen = counts > 0
-    days = np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    return np.diff(seen.cumsum(axis=1) * counts.sum(axis=1, keepdims=True) // days, prepend=0)
-
-
 def event_season(counts: Array, calendar: Calendar) -> Array:
     """Return the season of each list of events, by slot."""
     least = np.where(counts.sum(axis=1) >= _EVENTS_FOR_A_SEASON, _EVENT_OFF_SEASON_DAYS, NEVER)

@@ -1,23 +1,59 @@
 """Check the stamps of a time axis."""
 
-from collections.abc import Callable, Hashable
+import re
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xtail._common.arrays import Array
+from xtail._common.checks import is_number
 from xtail._time.clock import Clock
 from xtail._time.coverage import Coverage
 
 # More rows than this on a stamp are events, such as claims that are dated by year.
 _MOST_COPIES = 5
+_LABELS_LOOKED_AT = 50
+# Such as 1987, 1987.0, 1987/88, 1987-03-14 and 14.03.1987.
+_LIKE_A_STAMP = re.compile(r"\s*(\d\d?[-/.]\d\d?[-/.])?[12]\d{3}([-/.–: T]+\d+)*\s*")
+_WORD = re.compile(r"\s*[^\W\d]")
+
+
+def says_maxima(options: Mapping[str, Any]) -> bool:
+    """Tell whether the user has said that each value is the extreme of a block."""
+    per_year = options.get("per_year")
+    once_a_year = is_number(per_year) and per_year == 1
+    return options.get("record") == "maxima" or (options.get("record") is None and once_a_year)
+
+
+def describe_missing_stamps(clock: Clock, options: Mapping[str, Any]) -> str:
+    """Say why maxima of which some have no date are read without their dates, or return ""."""
+    missing = clock.missing()
+    if missing is None or not says_maxima(options):
+        return ""
+    return f"{missing.sum()} of the {missing.size} values have no date (NaT)"
+
+
+def check_labels(name: Hashable, labels: Any) -> None:
+    """Refuse a row such as "Total" among rows that are labelled by years or by dates as text."""
+    if labels.dtype.kind not in "OUT":
+        return
+    some = labels[:: max(len(labels) // _LABELS_LOOKED_AT, 1)].tolist()
+    if np.mean([bool(_LIKE_A_STAMP.fullmatch(str(x))) for x in some]) < 0.6:
+        return
+    if others := [x for x in pd.unique(labels) if isinstance(x, str) and _WORD.match(x)]:
+        raise ValueError(
+            f"{'The index' if name is None else repr(name)} holds years or dates, but also "
+            f"{others[0]!r}, which looks like a row of totals or a header. Drop that row"
+        )
 
 
 def check_stamps(clock: Clock, name: Hashable) -> None:
     """Refuse stamps that cannot be what the user meant."""
     axis = "The time axis" if name is None else f"The time axis {name!r}"
     if (missing := clock.missing()) is not None:
-        remedy = "drop those rows"
+        remedy = "drop those rows, or pass record='maxima' if the values are annual maxima"
         if missing.mean() > 0.05:
             remedy = (
                 "so many point to dates read in the wrong format, such as day-first ones. Parse "

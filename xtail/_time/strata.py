@@ -68,20 +68,35 @@ def time_group(key: Any, time_name: Hashable) -> str | None:
     return part if owner in ("time", time_name) and part in TIME_GROUPS else None
 
 
-def read_strata(keys: Mapping[str, Any], clock: Clock | None, without_time: str) -> Strata:
-    """Return the groups that occur. A key has a label for each row, or is one of `TIME_GROUPS`."""
+def read_strata(
+    keys: Mapping[str, Any],
+    clock: Clock | None,
+    without_time: str,
+    step_days: float = 1.0,
+    other_months: Array | None = None,
+) -> Strata:
+    """Return the groups that occur. A key has a label for each row, or is one of `TIME_GROUPS`.
+
+    For a part of a table, `other_months` are those in which the whole table has rows, counted from
+    the year 0. Their seasons, months and years are groups too.
+    """
     strata = Strata()
     if {"season", "month"} <= {name for name, given in keys.items() if given is None}:
         raise ValueError("by= takes 'time.season' or 'time.month', not both")
     for name, given in keys.items():
         if given is None:
-            codes, labels, slots = _by_time(name, clock, without_time)
+            codes, labels, slots = _by_time(name, clock, without_time, other_months)
         else:
             codes, labels = pd.factorize(given, sort=True)
             labels = np.asarray(labels)
             if not len(labels):
                 raise ValueError(f"by={name!r} has no label on any row: there is nothing to fit")
-            slots = _own_seasons(codes, len(labels), clock)
+            slots = _seasons_of_groups(codes, len(labels), clock, step_days)
+        if given is None and (name == "year" or strata.first_month is None):
+            # A December belongs to the winter of the January after it.
+            first_month: int | None = 12 if name == "season" else 1
+        else:
+            first_month = strata.first_month or _first_month(slots, clock)
         if strata.codes is not None:
             codes = np.where(
                 (codes < 0) | (strata.codes < 0), -1, strata.codes * len(labels) + codes
@@ -90,22 +105,18 @@ def read_strata(keys: Mapping[str, Any], clock: Clock | None, without_time: str)
             {**strata.dims, name: labels},
             codes.astype(np.int32),
             (strata.slots[:, None] & slots).reshape(-1, 366),
-            1
-            if given is None and name == "year"
-            else strata.first_month or _first_month(slots, clock),
+            first_month,
         )
     return strata
 
 
-def _own_seasons(codes: Array, count: int, clock: Clock | None) -> Array:
+def _seasons_of_groups(codes: Array, count: int, clock: Clock | None, step_days: float) -> Array:
     """Return the days of the year of each group, such as a monsoon. An era has them all."""
     if clock is None or not clock.dated:
         return np.ones((count, 366), bool)
     # By whole days, whatever the step, and with the whole record as a first group.
     days = np.unique(clock.wall // int(clock.per_day), return_index=True)[1]
-    slots, step = clock.slots[days].astype(np.int64), 1.0
-    if days.size > 1:
-        step = float(np.quantile(np.diff(clock.wall[days] // int(clock.per_day)), 0.5))
+    slots, step = clock.slots[days].astype(np.int64), np.fmax(step_days, 1.0)
     counts = np.bincount((codes[days] + 1) * 366 + slots, minlength=(count + 1) * 366)
     counts = counts.reshape(-1, 366)
     counts[0] = counts.sum(axis=0)
@@ -124,7 +135,9 @@ def _first_month(slots: Array, clock: Clock | None) -> int | None:
     return int(months[(slots[:, starts] & slots[:, ends]).sum(axis=0).argmin()])
 
 
-def _by_time(part: str, clock: Clock | None, without_time: str) -> tuple[Array, Array, Array]:
+def _by_time(
+    part: str, clock: Clock | None, without_time: str, other_months: Array | None
+) -> tuple[Array, Array, Array]:
     """Return each row's group, the groups' labels and their days of the year."""
     if clock is None or not clock.dated:
         why = without_time or "the time axis holds durations"
@@ -133,9 +146,22 @@ def _by_time(part: str, clock: Clock | None, without_time: str) -> tuple[Array, 
         )
     month = clock.calendar.month
     of_slot = month if part == "month" else (month + 1) % 12 // 3
-    codes = clock.months // 12 if part == "year" else of_slot.astype(np.int8)[clock.slots]
-    seen = np.bincount(codes) > 0
+    first_year, others = (
+        clock.first_year,
+        np.zeros(0, int) if other_months is None else other_months,
+    )
+    if part == "year":
+        first_year = int((others // 12).min(initial=first_year))
+        codes, others = (
+            clock.months // 12 + (clock.first_year - first_year),
+            others // 12 - first_year,
+        )
+    else:
+        codes = of_slot.astype(np.int8)[clock.slots]
+        others = of_slot[np.searchsorted(month, others % 12)]
+    seen = np.bincount(codes, minlength=others.max(initial=0) + 1) > 0
+    seen[others] = True
     present, codes = np.flatnonzero(seen), (np.cumsum(seen, dtype=np.int32) - 1)[codes]
     if part == "year":
-        return codes, present + clock.first_year, np.ones((present.size, 366), bool)
+        return codes, present + first_year, np.ones((present.size, 366), bool)
     return codes, present + 1 if part == "month" else _SEASONS[present], of_slot == present[:, None]

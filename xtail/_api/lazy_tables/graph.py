@@ -13,15 +13,15 @@ import pandas as pd
 
 from xtail._api.call import Call
 from xtail._api.lazy_tables.batches import fit_batches
-from xtail._api.lazy_tables.days import add_days, count_days, has_leads, needs_days
+from xtail._api.lazy_tables.empty_result import empty_result, roles_by_dtype
 from xtail._api.lazy_tables.joining import join_batches
-from xtail._api.lazy_tables.parcels import NO_PARCELS, pack
-from xtail._api.lazy_tables.stand_in import empty_result, stand_in_roles
+from xtail._api.lazy_tables.months import NO_MONTHS, find_months
+from xtail._api.lazy_tables.parcels import NO_PARCELS, coded, pack
 from xtail._api.tables import in_units_of
+from xtail._time.leads import may_be_lead
 
 # The shuffle deals buckets at random, and several to a partition even out.
 _BUCKETS_PER_PARTITION = 4
-_FAN_IN = 16
 # So many rows in all are left to the last task, as not worth fitting apart.
 _ROWS_LEFT_OVER = 2**20
 
@@ -30,7 +30,7 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     """Return the result as a dask DataFrame of one partition. Nothing is read."""
     call = in_units_of(table._meta, call)
     plan = call.plan()
-    roles = stand_in_roles(table, call.options)
+    roles = roles_by_dtype(table, call.options)
     meta = empty_result(call, plan, roles, table._meta.attrs)
     named = {x.name for x in (roles.time, *roles.keys, *roles.members)} | {*roles.values}
     table = table[[name for name in table.columns if name in named]]
@@ -41,22 +41,21 @@ def analyse_lazy_table(table: Any, call: Call) -> Any:
     packing = partial(pack, names, partitions * _BUCKETS_PER_PARTITION)
     parcels = each_partition(table, packing, NO_PARCELS).repartition(npartitions=partitions)
     parcels = parcels.shuffle("bucket")
-    days = [_days(table, names)] if needs_days(roles, plan) else []
-    # The days of forecasts are known only once their leads are added to them.
-    fewest = math.inf if days and has_leads(roles) else _ROWS_LEFT_OVER // partitions
+    months = [_months(table, names)] if roles.time_groups else []
+    # A pooled member may be a lead time, and the months of forecasts are known only once it is added.
+    has_leads = any(may_be_lead(x.name, coded(x).labels) for x in roles.members)
+    fewest = math.inf if months and has_leads else _ROWS_LEFT_OVER // partitions
     fitting = partial(fit_batches, call, plan, fewest)
-    batches = each_partition(parcels, fitting, pd.DataFrame({"batch": []}, dtype=object), *days)
-    return whole_result(batches, partial(join_batches, call, plan), meta, *days)
+    batches = each_partition(parcels, fitting, pd.DataFrame({"batch": []}, dtype=object), *months)
+    return whole_result(batches, partial(join_batches, call, plan), meta, *months)
 
 
-def _days(table: Any, names: Mapping[str, Any]) -> Any:
-    """Return the days that the whole table has rows on, in one partition."""
-    meta = pd.DataFrame({"day": [], "rows": [], "stamp": []})
-    days = each_partition(table, partial(count_days, names), meta)
-    while days.npartitions > 1:
-        fewer = days.repartition(npartitions=-(-days.npartitions // _FAN_IN))
-        days = each_partition(fewer, add_days, meta)
-    return days
+def _months(table: Any, names: Mapping[str, Any]) -> Any:
+    """Return the months that the whole table has rows in, in one partition."""
+    months = each_partition(table, partial(find_months, names), NO_MONTHS)
+    return each_partition(
+        months.repartition(npartitions=1), pd.DataFrame.drop_duplicates, NO_MONTHS
+    )
 
 
 def each_partition(table: Any, function: Callable[..., Any], meta: Any, *shared: Any) -> Any:

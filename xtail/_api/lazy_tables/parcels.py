@@ -130,8 +130,10 @@ def _as_key(column: Coded) -> pd.Categorical:
     return pd.Categorical.from_codes(column.codes, labels, validate=False)
 
 
-def unpack(parcels: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Record, TablePlaces]:
-    """Return the record of the locations in some parcels."""
+def unpack(
+    parcels: pd.DataFrame, options: Mapping[str, Any], months: pd.DataFrame | None = None
+) -> tuple[Record, TablePlaces]:
+    """Return the record of the locations in some parcels, of a table that has rows in these `months`."""
     # Rows that share a stamp, or have none, keep the order that they have in the table.
     parcels = parcels.sort_values(["partition", "bucket"])
     opened = [
@@ -145,4 +147,5 @@ def unpack(parcels: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Record, T
     del opened
     table = pd.DataFrame(columns, time.labels.take(time.codes), copy=False)
     table.attrs = dict(first.attrs)
-    return read_table(table, {**options, "time": time.labels.name, "by": first.by})
+    options = {**options, "time": time.labels.name, "by": first.by}
+    return read_table(table, options, None if months is None else months["month"].to_numpy())

@@ -29,6 +29,23 @@ def range_in_file(data: xr.DataArray) -> Range | None:
     return valid_range(data.attrs, storage) if is_as_stored(data) else None
 
 
+def describe_packing(data: xr.DataArray) -> list[str]:
+    """Return a line if values that are to be unpacked may have been unpacked already.
+
+    Arithmetic keeps the attributes, so `raw * raw.scale_factor` still says that it is packed.
+    """
+    usual = {"scale_factor": 1, "add_offset": 0}
+    packing = [name for name, x in usual.items() if np.any(data.attrs.get(name, x) != x)]
+    if not packing or data.dtype.kind != "f" or data.encoding.get("dtype") == data.dtype:
+        return []
+    names = " and ".join(packing)
+    return [
+        f"{data.name!r} has the attribute {names}, so it is unpacked, although its values are no "
+        f"longer the integers of a file. If you have unpacked them already, delete {names} from "
+        ".attrs, or the levels are wrong; if not, unpack them with xr.decode_cf."
+    ]
+
+
 def as_numbers(data: xr.DataArray) -> xr.DataArray:
     """Return the data without pint's units, extension types or the packing of its file."""
     data, owner = strip_units(data), "The data" if data.name is None else f"Variable {data.name!r}"

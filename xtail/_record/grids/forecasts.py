@@ -27,20 +27,23 @@ class Forecasts(NamedTuple):
     dims: list[Hashable]
     lanes: Array
 
-    def read(self, clock: Clock, members: int) -> tuple[Timeline, Coverage, list[str]]:
+    def read(
+        self, clock: Clock, members: int, with_span: bool
+    ) -> tuple[Timeline, Coverage, list[str]]:
         """Read the axis. Its lanes count as members."""
         count = int(self.lanes[-1]) + 1
         distinct = clock.take(np.unique(clock.ticks, return_index=True)[1])
-        coverage = read_coverage(distinct, np.array([0, distinct.ticks.size]))
+        coverage = read_coverage(distinct, np.array([0, distinct.ticks.size]), with_span)
         coverage = coverage.of_forecasts().repeated(members * count)
         if count == 1:
             return Timeline(clock, members), coverage, []
         return Timeline(clock, members * count, self.lanes), coverage, [describe_overlap(count)]
 
 
-def lead_of(coordinate: xr.DataArray) -> Lead | None:
+def lead_of(coordinate: xr.DataArray, starts: xr.DataArray | None = None) -> Lead | None:
     """Return the lead times of a dimension, if it holds them."""
-    return as_lead(coordinate.name, coordinate.variable, coordinate.attrs)
+    dates = None if starts is None else starts.to_index()
+    return as_lead(coordinate.name, coordinate.variable, coordinate.attrs, dates)
 
 
 def _find(
@@ -57,10 +60,10 @@ def _find(
         order = sorted(range(values.ndim), key=strides.__getitem__, reverse=True)
         order.sort(key=lambda i: lead_of(data[data[time].dims[i]]) is not None)
         return tuple(data[time].dims[i] for i in order), values.transpose(order)
-    leads = {dim: lead for dim in dims[:-1] if (lead := lead_of(data[dim]))}
     dated = [x for x in data.coords.values() if x.dims == (dims[-1],) and holds_dates(x.to_index())]
     dated.sort(key=lambda x: x.name not in (time, dims[-1]))
-    if len(leads) != 1 or not dated or not (one := leads.popitem())[1].known:
+    leads = {dim: lead for dim in dims[:-1] if dated and (lead := lead_of(data[dim], dated[0]))}
+    if len(leads) != 1 or not (one := leads.popitem())[1].known:
         return None
     return (dims[-1], one[0]), one[1].after(dated[0].values[:, None])
 

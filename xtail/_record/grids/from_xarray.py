@@ -9,30 +9,29 @@ import pandas as pd
 import xarray as xr
 
 from xtail._record.grids.datasets import measured_variables, with_dates_as_coords
-from xtail._record.grids.decoding import as_numbers, is_as_stored, range_in_file
+from xtail._record.grids.decoding import as_numbers, describe_packing, is_as_stored, range_in_file
 from xtail._record.grids.dimensions import dated_dims, is_dated, sample_dims
 from xtail._record.grids.forecasts import as_forecasts, lead_of
+from xtail._record.grids.time_bounds import describe_lost_bounds, starts_of_cells
 from xtail._record.names import as_list
 from xtail._record.places import GridPlaces
 from xtail._record.record import Dense, Record, Unread
 from xtail._record.units import of_sums
-from xtail._record.validity import VALID_NAMES, Range, within
-from xtail._record.windows import describe_windows, has_slower_series
+from xtail._record.validity import VALID_NAMES
 from xtail._time.clock import Clock, read_clock
-from xtail._time.leads import without_unit
+from xtail._time.leads import describe_members, without_unit
 from xtail._time.spacing import read_coverage
 from xtail._time.stamps import (
+    check_labels,
     check_stamps,
     describe_duplicates,
+    describe_missing_stamps,
     describe_non_time,
 )
 from xtail._time.strata import read_strata, time_group
 from xtail._time.timeline import Timeline
 
 __all__ = ["measured_variables", "read_data_array", "sample_dims", "with_dates_as_coords"]
-
-# So many values outside their valid range point to a change of unit.
-_MANY_INVALID = 0.05
 
 
 def _unstacked(
@@ -48,20 +47,8 @@ def _unstacked(
     return data.unstack([dims[-1]]), [*dims[:-1], *(x for x in index.names if x != time), time]
 
 
-def _at_own_step(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """Drop the empty rows that a merge with a finer record has left, since they break windows."""
-    if not isinstance(data.variable._data, np.ndarray):
-        return data
-    values = np.moveaxis(data.values, data.get_axis_num(dim), 0)
-    if not has_slower_series(values):
-        return data
-    filled = ~np.isnan(values).all(axis=tuple(range(1, values.ndim)))
-    # Where any two rows in turn have values, the empty ones are gaps.
-    return data if (filled[1:] & filled[:-1]).any() else data.isel({dim: filled})
-
-
 def _read_time(
-    data: xr.DataArray, dims: list[Hashable], time: Hashable
+    data: xr.DataArray, dims: list[Hashable], time: Hashable, options: Mapping[str, Any]
 ) -> tuple[pd.Index, Clock | None, str]:
     """Return the labels along the last of `dims`, and their clock or else why there is none."""
     stamps = data[time].to_index() if time in data.dims else _labels(data[time])
@@ -70,8 +57,11 @@ def _read_time(
         if starts or lead_of(data[dim]) or (dim in data.coords and is_dated(data[dim])):
             return stamps, None, without_unit(dim, dims[-1])
     if clock := read_clock(stamps):
+        if why := describe_missing_stamps(clock, options):
+            return stamps, None, why
         check_stamps(clock, time)
         return stamps, clock, ""
+    check_labels(time, stamps)
     why = describe_non_time(time, stamps)
     if " since " in str(data[time].attrs.get("units")):
         why += " (xr.decode_cf would decode them)"
@@ -106,27 +96,11 @@ def _groups(data: xr.DataArray, by: Any, time: Hashable, dim: Hashable) -> dict[
     return keys
 
 
-def _arranged(
-    variable: xr.Variable, dims: list[Hashable], rows: Mapping[Hashable, Any], valid: Range | None
-) -> Any:
+def _arranged(variable: xr.Variable, dims: list[Hashable], rows: Mapping[Hashable, Any]) -> Any:
     if variable.chunks is None:
         # A file is far quicker to read in its own order.
         variable = xr.Variable(variable.dims, variable.data)
-    return within(variable.isel(rows).transpose(*dims).data, valid)
-
-
-def _describe_invalid(data: xr.DataArray, kept: Any, valid: Range | None) -> list[str]:
-    """Return a line if data in memory has lost much to its valid range."""
-    if valid is None or not isinstance(kept, np.ndarray) or np.may_share_memory(kept, data.data):
-        return []
-    given = np.count_nonzero(data.values == data.values)
-    if (lost := given - np.count_nonzero(kept == kept)) <= _MANY_INVALID * given:
-        return []
-    return [
-        f"{lost:,} of the {given:,} values of {data.name!r} lie outside its valid range, "
-        f"{valid[0]:.5g} to {valid[1]:.5g}, and are left out. If you have changed their unit, "
-        "delete its attributes valid_range, valid_min and valid_max."
-    ]
+    return variable.isel(rows).transpose(*dims).data
 
 
 def _in_order(clock: Clock) -> tuple[Any, Clock]:
@@ -143,36 +117,43 @@ def _attrs(data: xr.DataArray, as_stored: bool) -> dict[Any, Any]:
     return {"name": data.name, "grid_mapping": data.encoding.get("grid_mapping"), **own}
 
 
-def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Record, GridPlaces]:
-    """Return the record of a DataArray, with its rows in the order of time."""
+def read_data_array(
+    data: xr.DataArray, options: Mapping[str, Any], dataset: xr.Dataset | None = None
+) -> tuple[Record, GridPlaces]:
+    """Return the record of a DataArray, with its rows in the order of time.
+
+    The `dataset` that it comes from may hold the bounds of its times.
+    """
     dims, time = sample_dims(data, options), options.get("time")
     if not data.size:
         raise ValueError(f"The data is empty: its sizes are {dict(data.sizes)}")
     numbers = as_numbers(data)
-    valid = range_in_file(data)
+    valid, notes = range_in_file(data), describe_packing(data)
     attrs = _attrs(numbers, is_as_stored(data))
     data, dims = _unstacked(numbers, dims, time)
     if forecasts := as_forecasts(data, dims, time):
         data, dims = forecasts.data, forecasts.dims
     time = dims[-1] if forecasts else dated_dims(data, time).get(dims[-1], dims[-1])
-    if options.get("duration") is not None and not forecasts:
-        data = _at_own_step(data, dims[-1])
-    stamps, clock, without_time = _read_time(data, dims, time)
+    stamps, clock, without_time = _read_time(data, dims, time, options)
+
     rows: Any = slice(None)
-    timeline, coverage, notes = None, None, list[str]()
+    timeline, coverage, with_span = None, None, options.get("record") == "events"
     members = int(np.prod([data.sizes[dim] for dim in dims[:-1]]))
     if clock and forecasts:
-        timeline, coverage, notes = forecasts.read(clock, members)
+        timeline, coverage, overlaps = forecasts.read(clock, members, with_span)
+        notes += overlaps
     elif clock:
-        rows, clock = _in_order(clock)
-        coverage = read_coverage(clock, np.array([0, clock.ticks.size])).repeated(members)
+        notes += describe_members(dims[:-1]) + describe_lost_bounds(data[time], clock, dataset)
+        rows, clock = _in_order(starts_of_cells(dataset, data[time]) or clock)
+        coverage = read_coverage(clock, np.array([0, clock.ticks.size]), with_span).repeated(
+            members
+        )
         timeline = Timeline(clock, members)
+
     sizes = {dim: size for dim, size in data.sizes.items() if dim not in dims}
-    read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows}, valid)
+    read = partial(_arranged, data.variable, [*dims, *sizes], {dims[-1]: rows})
     in_file = data.chunks is None and not isinstance(data.variable._data, np.ndarray)
     array = Unread(tuple(data.sizes[dim] for dim in (*dims, *sizes)), read) if in_file else read()
-    notes += describe_windows(Dense(array, len(dims)), coverage, options.get("duration"))
-    notes += _describe_invalid(data, array, valid)
     if clock and coverage and coverage.repeats.any():
         at_hand = partial(array.take, axis=len(dims) - 1) if isinstance(array, np.ndarray) else None
         notes += describe_duplicates(clock.ticks, coverage, at_hand)
@@ -190,8 +171,9 @@ def read_data_array(data: xr.DataArray, options: Mapping[str, Any]) -> tuple[Rec
         ],
         timeline=timeline,
         coverage=coverage,
-        strata=read_strata(groups, clock, without_time),
+        strata=read_strata(groups, clock, without_time, coverage.step_days[0] if coverage else 1),
         attrs=of_sums(attrs, options, coverage),
+        valid_range=valid,
         without_time=without_time,
         notes=notes,
     )

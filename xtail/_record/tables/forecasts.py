@@ -7,7 +7,14 @@ import pandas as pd
 
 from xtail._record.tables.roles import Roles
 from xtail._time.clock import holds_dates
-from xtail._time.leads import Lead, as_lead, describe_overlap, most_at_once, without_unit
+from xtail._time.leads import (
+    Lead,
+    as_lead,
+    describe_members,
+    describe_overlap,
+    most_at_once,
+    without_unit,
+)
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -20,9 +27,11 @@ def along_valid_time(roles: Roles) -> Roles:
     """Return the roles with the valid time as time, if one of the members is a lead time."""
     if not (roles.members and roles.along_time and holds_dates(roles.time)):
         return roles
-    leads = [(x, lead) for x in roles.members if (lead := as_lead(x.name, _plain(x), {}))]
+    leads = [
+        (x, lead) for x in roles.members if (lead := as_lead(x.name, _plain(x), {}, roles.time))
+    ]
     if not leads:
-        return roles
+        return replace(roles, notes=roles.notes + describe_members(x.name for x in roles.members))
     column, lead = leads[0]
     if len(leads) > 1 or not lead.known:
         return replace(roles, timed=False, without_time=without_unit(column.name, roles.time.name))

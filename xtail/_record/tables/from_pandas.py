@@ -16,21 +16,25 @@ from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.grouping import Groups, group_rows
 from xtail._record.tables.roles import Roles, assign_roles
 from xtail._record.units import of_sums
-from xtail._record.windows import describe_windows, has_slower_series
 from xtail._time.clock import Clock, read_clock
 from xtail._time.spacing import read_coverage
-from xtail._time.stamps import check_stamps, describe_duplicates
+from xtail._time.stamps import (
+    check_labels,
+    check_stamps,
+    describe_duplicates,
+    describe_missing_stamps,
+)
 from xtail._time.strata import read_strata
 from xtail._time.timeline import Timeline
 
-# Too few to show whether they are regular.
-_FEW_ROWS = 20
-
 
 def read_table(
-    data: pd.Series | pd.DataFrame, options: Mapping[str, Any]
+    data: pd.Series | pd.DataFrame, options: Mapping[str, Any], other_months: Array | None = None
 ) -> tuple[Record, TablePlaces]:
-    """Return the record of a table, with each location's rows in the order of time."""
+    """Return the record of a table, with each location's rows in the order of time.
+
+    For a part of a table, `other_months` are those in which the whole has rows.
+    """
     if not len(data):
         raise ValueError(f"The {type(data).__name__} is empty: there is nothing to fit")
     roles = along_valid_time(assign_roles(data, options))
@@ -39,26 +43,27 @@ def read_table(
         missing = clock.missing()
         if missing is not None and roles.values[missing].isna().all(axis=None):
             # Blank lines, as at the end of a spreadsheet.
-            return read_table(data[~missing], options)
-        check_stamps(clock, roles.time.name)
-    if roles.keys or roles.members:
-        record, places = _read_long(roles, clock)
-    else:
-        record, places = _read_wide(roles, clock, options.get("duration") is not None)
+            return read_table(data[~missing], options, other_months)
+        if why := describe_missing_stamps(clock, options):
+            clock, roles = None, replace(roles, without_time=why)
+        else:
+            check_stamps(clock, roles.time.name)
+    elif roles.along_time:
+        check_labels(roles.time.name, roles.time.array)
+    read = _read_long if roles.keys or roles.members else _read_wide
+    record, places = read(roles, clock, options.get("record") == "events")
     if roles.forecasts and record.coverage:
         record = replace(record, coverage=record.coverage.of_forecasts())
     clock = record.timeline.clock if record.timeline else None
     attrs = {"name": None if roles.wide else roles.values.columns[0], **data.attrs}
     return replace(
         record,
-        strata=read_strata(dict.fromkeys(roles.time_groups), clock, roles.without_time),
+        strata=read_strata(
+            dict.fromkeys(roles.time_groups), clock, roles.without_time, other_months=other_months
+        ),
         attrs=of_sums(attrs, options, record.coverage),
         without_time=roles.without_time,
-        notes=[
-            *roles.notes,
-            *_duplicates(record),
-            *describe_windows(record.data, record.coverage, options.get("duration")),
-        ],
+        notes=[*roles.notes, *_duplicates(record)],
     ), places
 
 
@@ -72,7 +77,7 @@ def _duplicates(record: Record) -> list[str]:
     return describe_duplicates(ticks, coverage, partial(data.array.take, axis=data.sample_ndim - 1))
 
 
-def _read_wide(roles: Roles, clock: Clock | None, windows: bool) -> tuple[Record, TablePlaces]:
+def _read_wide(roles: Roles, clock: Clock | None, with_span: bool) -> tuple[Record, TablePlaces]:
     matrix, stamps = read_matrix(roles.values), pd.Index(roles.time, dtype=roles.time.dtype)
     columns = (str(roles.column_labels.name or "location"), roles.column_labels)
     if not roles.along_time and roles.along_columns:
@@ -84,34 +89,12 @@ def _read_wide(roles: Roles, clock: Clock | None, windows: bool) -> tuple[Record
         if (order := clock.order()) is not None:
             matrix, stamps, clock = matrix[order], stamps[order], clock.take(order)
         timeline = Timeline(clock, members)
-        coverage = read_coverage(clock, np.array([0, len(matrix)])).repeated(members)
-        # A window is counted in steps of the axis, so a slower column needs an axis of its own.
-        joined = (matrix.shape[1] > 1 and not coverage.regular.all()) or (
-            windows and has_slower_series(matrix)
-        )
-        if joined and members == 1 and (own := _apart(matrix, stamps, clock)):
-            return own, TablePlaces([roles.column_axis, None])
+        coverage = read_coverage(clock, np.array([0, len(matrix)]), with_span).repeated(members)
     if roles.along_columns:
         labels = [columns, ("time", stamps)]
         return Record(Dense(matrix.T, 2), labels, timeline, coverage), TablePlaces([])
     record = Record(Dense(matrix, 1), [("time", stamps)], timeline, coverage)
     return record, TablePlaces([roles.column_axis])
-
-
-def _apart(matrix: Array, stamps: pd.Index, clock: Clock) -> Record | None:
-    """Read columns that were joined on stamps of their own, if each is regular on those."""
-    there = ~np.isnan(matrix.T)
-    counts = there.sum(axis=1)
-    if there.all() or counts.max() <= _FEW_ROWS:
-        return None
-    # An empty column keeps one row, to be a location still.
-    there[counts == 0, 0] = True
-    rows, offsets = np.nonzero(there)[1], np.r_[0, np.cumsum(np.maximum(counts, 1))]
-    clock = clock.take(rows)
-    if not (coverage := read_coverage(clock, offsets)).regular[counts > _FEW_ROWS].all():
-        return None
-    data = Ragged([matrix.T[there]], offsets)
-    return Record(data, [("time", stamps[rows])], Timeline(clock), coverage)
 
 
 @dataclass(frozen=True)
@@ -125,7 +108,7 @@ class _SortedLabels:
         return _labels_at(self.column, self.groups.origins(rows))
 
 
-def _read_long(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
+def _read_long(roles: Roles, clock: Clock | None, with_span: bool) -> tuple[Record, TablePlaces]:
     if roles.along_columns:
         raise ValueError("dim= cannot pool the columns of a grouped table; melt it and use value=")
     columns = [read_numbers(column) for _, column in roles.values.items()]
@@ -135,7 +118,7 @@ def _read_long(roles: Roles, clock: Clock | None) -> tuple[Record, TablePlaces]:
     firsts = np.flatnonzero(np.diff(location, prepend=-1))
     timeline = coverage = None
     if clock:
-        timeline, coverage = Timeline(clock), read_coverage(clock, offsets)
+        timeline, coverage = Timeline(clock), read_coverage(clock, offsets, with_span)
         if members:
             member = np.arange(location.size) - firsts[location]
             timeline = Timeline(clock, int(member.max()) + 1, np.repeat(member, np.diff(offsets)))

@@ -1,7 +1,6 @@
-"""Check a call and find the columns of its result, on a few made-up rows of the table's dtypes."""
+"""Check a call on a dask table, and find the columns of its result, from the table's dtypes alone."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,27 @@ import xarray as xr
 from dask.dataframe.utils import meta_nonempty
 
 from xtail._api.call import Call
-from xtail._api.lazy_tables.batches import fine_stamps
 from xtail._api.lazy_tables.parcels import coded, is_dated
-from xtail._api.prepared import Prepared, positive_or_nan, settle
+from xtail._api.prepared import Prepared, check_labels_are_free, positive_or_nan, with_scale
 from xtail._api.tables import table_result
 from xtail._arguments.trend import covariates_of
-from xtail._engine.job import Arrays
+from xtail._engine.job import Arrays, Job
+from xtail._engine.planning import narrowed, needs_years, settle_plan, with_period
 from xtail._plan.plan import Plan
 from xtail._record.covariates import by_year
 from xtail._record.matching import match_table
+from xtail._record.places import TablePlaces
+from xtail._record.record import Ragged, Record
 from xtail._record.tables.columns import is_numeric
-from xtail._record.tables.from_pandas import read_table
+from xtail._record.tables.forecasts import along_valid_time
 from xtail._record.tables.roles import Roles, assign_roles
-from xtail._request.request import Request
+from xtail._time.strata import Strata
 
-_FIRST_YEAR = 2001
+# pandas infers the dtype of an index level from its labels.
+_ANY_LABEL = {"season": np.array(["DJF"], object), "month": np.array([1]), "year": np.array([1])}
 
 
-def stand_in_roles(table: Any, options: Mapping[str, Any]) -> Roles:
+def roles_by_dtype(table: Any, options: Mapping[str, Any]) -> Roles:
     """Decide what each column is for, from the names and dtypes alone."""
     if table.ndim != 2 or options.get("value") is None:
         raise (ValueError if table.ndim == 2 else TypeError)(
@@ -52,59 +54,40 @@ def stand_in_roles(table: Any, options: Mapping[str, Any]) -> Roles:
 def empty_result(call: Call, plan: Plan, roles: Roles, attrs: Mapping[Any, Any]) -> pd.DataFrame:
     """Return the result without any row, or refuse a call that no data could answer.
 
-    The table is taken for one of annual maxima only where the call says so.
+    It has the columns of a record of maxima only where the call says that the table is one.
     """
-    request = plan.request
-    says_annual = bool(request.per_year and request.per_year.values == (1,))
-    try:
-        prepared = _settled(call, plan, roles, attrs, 12 * says_annual)
-    except ValueError:
-        if is_dated(roles) or not (request.years and request.years.values):
-            raise
-        # Without dates, as many values as years are maxima.
-        prepared = _settled(call, plan, roles, attrs, max(round(request.years.values[0]), 1))
-    _check_labelled(call, prepared)
-    result = table_result(call, prepared, [_blank(prepared)]).iloc[:0]
-    if plan.verb.lists and "time" in result:
-        result["time"] = coded(roles.time).labels[:0].array
-    return result
-
-
-def _label(column: pd.Series) -> pd.Index:
-    """Return one label of a column's kind. dask can make up none for some Arrow types."""
-    labels = coded(column).labels[:1]
-    return labels if len(labels) else pd.Index([""])
-
-
-def _stamps(roles: Roles, request: Request, years: int) -> pd.Index:
-    if roles.along_time and roles.time.dtype.kind in "iuf":
-        return pd.Index(np.arange(years or 3) + _FIRST_YEAR)
-    if not is_dated(roles):
-        return _label(roles.time).repeat(years or 3)
-    dates = pd.date_range(str(_FIRST_YEAR), periods=years, freq="YS", unit="s")
-    dates = dates if years else fine_stamps(request)
-    return dates - dates[0] if roles.time.dtype.kind == "m" else dates
-
-
-def _settled(
-    call: Call, plan: Plan, roles: Roles, attrs: Mapping[Any, Any], years: int
-) -> Prepared:
-    """Settle the plan for one location: of so many annual maxima, or else of ordinary values."""
-    name, stamps = roles.time.name, _stamps(roles, plan.request, years)
-    others = [x for x in (*roles.keys, *roles.members) if x is not roles.time]
-    columns: dict[Any, Any] = {x.name: _label(x).repeat(len(stamps)).array for x in others}
-    table = pd.DataFrame(columns | {roles.values.columns[0]: 1.0}, stamps.rename(name))
-    table.attrs = dict(attrs)
-    by = [*(x.name for x in roles.keys), *(f"time.{x}" for x in roles.time_groups)]
-    why = f"{'the index' if name is None else repr(name)} has dtype {roles.time.dtype}, not dates"
-    why = why if roles.along_time else roles.without_time
-    if roles.time_groups and not is_dated(roles):
+    name, timed = roles.time.name, along_valid_time(roles)
+    dated, why = is_dated(roles) and timed.timed, timed.without_time
+    if roles.along_time and not is_dated(roles):
+        why = (
+            f"{'the index' if name is None else repr(name)} has dtype {roles.time.dtype}, not dates"
+        )
+    if roles.time_groups and not dated:
         raise ValueError(
             f"by='time.{roles.time_groups[0]}' needs dates, but {why}. Convert them with "
             "dask.dataframe.to_datetime"
         )
-    record, places = read_table(table, {**call.options, "time": name, "by": by})
-    return settle(plan, replace(record, without_time=why), places)
+    attrs = {"name": roles.values.columns[0], **attrs}
+    plan = with_period(narrowed(settle_plan(with_scale(plan, attrs), dated, why), np.zeros(0)))
+    if plan.request.trend and not dated and not (plan.timed and roles.time.dtype.kind in "iufO"):
+        raise needs_years(why)
+
+    def no_labels(column: pd.Series) -> pd.Index:
+        return coded(column).labels[:0]
+
+    strata = Strata({x: _ANY_LABEL[x] for x in roles.time_groups})
+    if durations := plan.request.duration:
+        strata = strata.over(durations.values, durations.form == "sequence")
+    keys = [no_labels(x) for x in roles.keys]
+    index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else next(iter(keys), None)
+    row_labels = [(str(x.name), no_labels(x)) for x in roles.members]
+    row_labels += [("time", no_labels(roles.time))] if roles.along_time else []
+    data = Ragged([np.zeros(0)], np.zeros(1 if keys else 2, np.int64))
+    record = Record(data, row_labels, strata=strata, attrs=attrs)
+    prepared = Prepared(Job(plan, None, None, strata, ()), record, TablePlaces([index, None]), {})
+    check_labels_are_free(prepared.job, record, prepared.places)
+    _check_labelled(call, prepared)
+    return table_result(call, prepared, [_blank(prepared)]).iloc[:0]
 
 
 def _check_labelled(call: Call, prepared: Prepared) -> None:
@@ -120,10 +103,10 @@ def _check_labelled(call: Call, prepared: Prepared) -> None:
         values = match_table(name, own, own.index if isinstance(own, pd.Series) else pd.Index([]))
         if name in ("years", "per_year"):
             positive_or_nan(name, values)
-    if job.request.trend and job.years:
+    if job.request.trend:
         for name, given in covariates_of(call.options["trend"]).items():
             if given is not None:
-                by_year(name, given, job.years)
+                by_year(name, given, job.request.year_start, np.zeros(0))
 
 
 def _blank(prepared: Prepared) -> Arrays:
