@@ -99,6 +99,7 @@ CALLS = {
     "bootstrap": (xtail.fit, {"model": "hill", "k": 30, "interval": "bootstrap"}),
     "peaks": (xtail.peaks, {"threshold": 45, "decluster": xtail.Runs("2D")}),
     "maxima": (xtail.maxima, {"by": ["station", "time.season"]}),
+    "describe": (xtail.describe, {"year_start": "OCT"}),
     "index": (xtail.extremal_index, {"k": 0.05}),
 }  # fmt: skip
 
@@ -107,7 +108,8 @@ CALLS = {
 def test_a_verb_equals_that_of_pandas(network, name):
     verb, options = CALLS[name]
     rows = {"across": network[:600], "years": network[network["date"].dt.year < 1999]}
-    check(verb, lazily(rows.get(name, network)), **options)
+    # Only the rows show that one station is a record of maxima, for which "auto" has more columns.
+    check(verb, lazily(rows.get(name, network)), columns=name != "auto", **options)
 
 
 def test_a_small_table_is_fitted_in_one_piece(network, monkeypatch):
@@ -263,7 +265,7 @@ def test_what_only_the_rows_can_tell_raises_when_computed(network):
 
 
 def test_a_doubtful_time_axis_warns_when_computed(network):
-    with pytest.warns(xtail.TailWarning, match="at 1 of 8 locations.*Pass years="):
+    with pytest.warns(xtail.TailWarning, match="at 1 of 8 locations.*pass years="):
         xtail.fit(lazily(network), **LONG).compute()
 
 

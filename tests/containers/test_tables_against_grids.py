@@ -49,14 +49,17 @@ def array(wide):
 
 def assert_same(table, grid):
     """Compare each row with the cells that its labels pick. Solvers stop within 1e-5."""
-    assert set(table) == set(grid.data_vars) and len(table) == np.prod([*grid.sizes.values()])
+    assert set(table) - {"duration_hours"} == set(grid.data_vars)
+    assert len(table) == np.prod([*grid.sizes.values()])
     labels = {x: np.asarray(table.index.get_level_values(x)) for x in table.index.names}
     rows = grid.sel({name: xr.DataArray(x, dims="row") for name, x in labels.items()})
-    words = dict(zip(grid.status.flag_values, grid.status.flag_meanings.split(), strict=True))
-    assert table["status"].tolist() == [words[code] for code in rows["status"].values]
     assert table.iloc[:, 0].notna().any()
-    for name in table.columns.drop("status"):
+    for name, variable in grid.items():
         expected = np.broadcast_to(rows[name], len(table))
+        if "flag_meanings" in variable.attrs:
+            words = dict(zip(variable.flag_values, variable.flag_meanings.split(), strict=True))
+            assert table[name].tolist() == [words[code] for code in expected]
+            continue
         np.testing.assert_allclose(table[name], expected, rtol=2e-5, atol=1e-8, err_msg=name)
 
 

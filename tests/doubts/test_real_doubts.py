@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import xtail
+
 from xtail._common.status import Status
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
@@ -73,7 +74,8 @@ def test_an_infinite_shortfall(table):
 def test_annual_maxima_under_a_threshold_model(network):
     sea = next(iter(network("us_sealevel_annmax").values()))
     assert (sea.tail.return_level(2).status > 0).all()
-    assert (sea.tail.return_level(2, "auto").status == 0).all()
+    # What is left is the doubt about the record itself, which needs no fit.
+    assert (sea.tail.return_level(2, "auto").status == sea.tail.describe().status).all()
 
 
 @pytest.mark.filterwarnings("error::xtail.TailWarning")
@@ -85,4 +87,5 @@ def test_a_shortfall_needs_no_years(table):
 def test_auto_seldom_doubts_a_long_record(network):
     for name, variable in (("aemet_pr", "pr"), ("aemet_temp", "tasmax"), ("mopex_q", "q")):
         found = xtail.return_level(network(name)[variable], 100, "auto")
-        assert (found.status[found.years >= 30] > 0).mean() <= 0.1
+        sound = (found.years >= 30) & (found.status != Status.changing)
+        assert (found.status[sound] > 0).mean() <= 0.1

@@ -38,10 +38,10 @@ GAPPY = pd.concat({"a": YEAR, "b": YEAR.where(YEAR != 7)}, names=["station", "ye
 # The data, the options, a phrase of the message, and the options or the data that it advises.
 CASES = {
     "infinite_value": (with_values(RAIN, np.inf), {}, "NaN", lambda x: x.replace(np.inf, np.nan)),
-    "fill_value": (with_values(RAIN, -9999 * 0.1), {}, "data > -800", lambda x: x.where(x > -800)),
+    "fill_value": (with_values(RAIN, -9999 * 0.1), {}, "missing=[-999.9]", {"missing": [-999.9]}),
     "no_exceedances": (RAIN, {"threshold": 500}, "use k=", {"threshold": None, "k": 500}),
     "too_few": (RAIN, {"k": 20_000}, "Change k", {"k": 300}),
-    "constant": (with_values(RAIN, *[80] * 9), {"k": 5, "model": "gpd"}, "larger k", {"k": 900}),
+    "constant": (RAIN.clip(upper=60), {"k": 5, "model": "gpd"}, "larger k", {"k": 900}),
     "not_positive": (RAIN - 40, {"k": 500}, 'model="gpd"', {"model": "gpd"}),
     "no_maximum": (ideal(stats.beta(1, 0.9)), {"model": "gpd"}, *AUTO),
     "no_solution": (
@@ -62,6 +62,7 @@ CASES = {
         "Complete the covariate",
         {"trend": xtail.Trend(GAPPY.interpolate())},
     ),
+    "suspect_value": (with_values(RAIN, 888), {}, "missing=[888]", {"missing": [888]}),
     "tau_fallback": (
         with_values(30 + RAIN / 99, 50, 60, 70),
         {"k": 49},
@@ -102,6 +103,18 @@ CASES = {
         {},
         "delete that attribute",
         lambda x: x.to_series(),
+    ),
+    "many_years_dropped": (
+        RAIN.where((DAYS.year < 2005) | (DAYS.day < 26)),
+        {"model": "gev"},
+        "Lower min_valid",
+        {"min_valid": 0.8},
+    ),
+    "changing": (
+        RAIN.where(DAYS.year < 2001, RAIN / 2),
+        {"model": "gumbel"},
+        "fit the years since the break",
+        lambda x: x["2001":],
     ),
     "contradicted": (with_values(RAIN, 150), {}, "Check that value", lambda x: x.where(x < 150)),
     "short_record": (RAIN[:1000], {}, "shorter period", {"return_period": 5}),

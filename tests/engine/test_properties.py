@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import xtail
 from xtail._common.arrays import widen
 from xtail._summary.batch import Batch, as_piece
-from xtail._summary.reduce import Clocked, summarise
+from xtail._summary.reduce import summarise
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep
 
@@ -59,9 +59,7 @@ def test_summary_equals_a_sort(values, depth, sign, with_rows, data):
     batch = Batch(pieces, slice(0, len(pieces)), np.arange(len(values)), starts, sign)
     depth = min(depth, len(values))
     with np.errstate(all="ignore"):
-        summary = summarise(
-            batch, Need({None: Keep(np.array([depth]), dated=with_rows)}), Clocked()
-        )
+        summary = summarise(batch, Need({None: Keep(np.array([depth]), dated=with_rows)}), None)
     top = summary.tops[None]
 
     signed = np.nan_to_num(sign * values, nan=-np.inf, neginf=-np.inf).T

@@ -103,8 +103,12 @@ def test_auto_never_crosses_between_durations(shared, aggregate):
     np.testing.assert_allclose(first, alone.return_level.where(alone.status == 0), 1e-12)
     way = 1 if aggregate == "sum" else -1
     for result in (found, xtail.predict(found, return_period=500)):
-        for name in ("return_level", "return_level_lower", "return_level_upper"):
-            assert not (way * result[name].diff("duration") < 0).any()
+        assert not (way * result.return_level.diff("duration") < 0).any()
+        # The bounds of a doubted fit move no others, so only those of sound fits are in order.
+        for name in ("return_level_lower", "return_level_upper"):
+            assert not (
+                way * result[name].where(result.target_status == 0).diff("duration") < 0
+            ).any()
         assert not (result.return_level_upper < result.return_level).any()
         assert not (result.return_level_lower > result.return_level).any()
 

@@ -58,7 +58,7 @@ def test_a_path_over_several_locations_equals_single_fits(model, path):
         for step in steps:
             alone = frame[place].dropna().tail.fit(model, **{name: step}, **options).iloc[0]
             shared = together.sel({"place": place, name: step})
-            names = alone.index.drop(["status", "fit_pvalue"])
+            names = alone.index.drop(["status", "target_status", "record", "fit_pvalue"])
             assert_allclose([shared[x] for x in names], alone[names].astype(float), rtol=1e-6)
 
 

@@ -76,8 +76,8 @@ def test_columns_with_stamps_of_their_own():
     for name, series in alone.items():
         assert_same(found.loc[[name]], level(series, duration="2D", decluster="3D"))
     assert joined.tail.peaks(k=1).time.tolist() == [x.idxmax() for x in alone.values()]
-    with pytest.warns(xtail.TailWarning, match=r"stamps of their own.*dropna"):
-        level(joined.to_xarray())
+    for name, series in alone.items():
+        assert_same(level(joined.to_xarray(), value=name), level(series))
 
 
 @pytest.mark.parametrize(
@@ -117,9 +117,12 @@ def test_two_hourly_weeks_are_no_daily_year():
 
 def test_days_that_were_parsed_month_first():
     early = DAYS.day <= 12
-    assert level(on(DAYS).where(early)).years.item() == pytest.approx(12 * 144 / 365.25)
+    with pytest.warns(xtail.TailWarning, match=r"shrank from 12 to 4\.73"):
+        assert level(on(DAYS).where(early)).years.item() == pytest.approx(12 * 144 / 365.25)
+    with pytest.warns(xtail.TailWarning, match=r"holds 4\.73.*years="):
+        assert level(on(DAYS[early])).years.item() == pytest.approx(12 * 144 / 365.25)
     with pytest.warns(xtail.TailWarning, match=r"would hold 4\.73.*years="):
-        level(on(DAYS[early]))
+        level(1 + on(DAYS[early]))
     with pytest.raises(ValueError, match=r"NaT.*wrong format"):
         level(on(DAYS.where(early)))
 
@@ -140,8 +143,7 @@ def test_annual_peaks_on_their_own_dates():
         assert_same(level(data, **gev, **options), expected[:1])
     assert_same(level(pd.concat(peaks, axis=1, sort=True), **gev), expected)
     assert_same(level(pd.concat(peaks, names=["site"]), **gev), expected)
-    with pytest.warns(xtail.TailWarning, match=r"scattered_gaps.*years="):
-        level(peaks[0].asfreq("D"), k=30)
+    assert_same(level(peaks[0].asfreq("D"), **gev), expected[:1])
 
 
 @pytest.mark.filterwarnings("ignore:.*fits are")

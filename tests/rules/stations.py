@@ -126,7 +126,7 @@ def levels(data, model, periods=50, **options):
 
 
 def assert_same(found, expected, names=None, rtol=1e-6):
-    for name in names or expected.columns.intersection(found.columns):
+    for name in expected.columns.intersection(found.columns) if names is None else names:
         if expected[name].dtype.kind in "fi":
             np.testing.assert_allclose(found[name], expected[name], rtol, 1e-9, err_msg=name)
         else:

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import xtail
+from xtail._common.status import Status
 
 QUICK = {"model": "gpd", "k": 60, "interval": None}
 # The type in the file, its attributes, and a stored value that is not valid.
@@ -42,7 +43,7 @@ def write(path, rain, dtype, attrs, invalid):
         return xr.DataArray(file["pr"][:].astype(float).filled(np.nan), dims="time")
 
 
-@pytest.mark.filterwarnings("ignore:.*fits are contradicted")
+@pytest.mark.doubts("contradicted", "suspect_value")
 @pytest.mark.parametrize("kind", FILES)
 def test_a_file_is_read_as_netcdf4_reads_it(rain, tmp_path, kind):
     expected = write(tmp_path / "pr.nc", rain, *FILES[kind]).tail.fit(**QUICK)
@@ -50,7 +51,12 @@ def test_a_file_is_read_as_netcdf4_reads_it(rain, tmp_path, kind):
     for options in ({}, {"chunks": {"time": 1500}}, {"mask_and_scale": False}):
         with xr.open_dataset(tmp_path / "pr.nc", **options) as data:
             found = data.tail.fit(value="pr", **QUICK).compute()
-        xr.testing.assert_allclose(found, expected, rtol=1e-4)
+        xr.testing.assert_allclose(
+            found.drop_vars("status"), expected.drop_vars("status"), rtol=1e-4
+        )
+        # Values that were removed from above may have been the true extremes.
+        removed = xr.load_dataset(tmp_path / "pr.nc").pr[100] > expected.observed_extreme
+        assert found.status == (Status.suspect_value if removed else expected.status)
 
 
 def test_limits_in_the_unit_of_the_unpacked_values(rain, tmp_path):
@@ -58,7 +64,11 @@ def test_limits_in_the_unit_of_the_unpacked_values(rain, tmp_path):
     packing = {"dtype": "i2", "scale_factor": 0.1, "_FillValue": -999}
     data.to_netcdf(tmp_path / "pr.nc", encoding={"rain": packing})
     loaded = xr.load_dataarray(tmp_path / "pr.nc")
-    assert loaded.tail.fit(**QUICK).n == rain.size - 40
+    with pytest.warns(
+        xtail.TailWarning, match=r"suspect_value: values up to 400 .*missing=\[400\]"
+    ):
+        assert loaded.tail.fit(**QUICK).n == rain.size - 40
+    assert loaded.tail.fit(**QUICK, missing=[400]).n == rain.size - 40
     assert loaded.count() == rain.size
 
 
@@ -69,7 +79,7 @@ def test_a_range_that_a_change_of_unit_has_made_untrue(rain, tmp_path):
         found = (10 * data).assign_attrs(data.attrs).tail.fit(**QUICK)
     assert found.gamma == pytest.approx(rain.tail.fit(**QUICK).gamma.item())
     data *= 1000
-    with pytest.warns(xtail.TailWarning, match="of 'rain' lie outside its valid range"):
+    with pytest.warns(xtail.TailWarning, match="values lie outside the data's valid range"):
         data.tail.fit(**QUICK)
 
 

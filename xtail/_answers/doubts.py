@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from xtail._answers.intervals import normal_reach
 from xtail._common.arrays import Array
 from xtail._common.elementary import exp
 from xtail._common.status import Status, flag, gravest
@@ -22,8 +23,9 @@ _FEWEST_YEARS = 10
 _TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
 # Nothing but the shape speaks of a period that is so many times the record's length.
 _FURTHEST = 300
-# The outer bound of a level may lie at most so many times further from the base than the level does.
-_WIDEST = 8
+# The outer 95% bound of a level may lie at most so many times further out than the level itself or
+# the most extreme value, from where the sample begins.
+_WIDEST = 6
 
 
 def _base(estimator: Estimator, fit: Fit) -> Array:
@@ -86,6 +88,9 @@ def doubt_levels(
     if degrees := DEGREES_PER_KELVIN.get(request.kind or ""):
         allowed = np.minimum(allowed, _KELVINS * degrees * further**0.2)
     uncertain = (level - extreme > allowed) | (by_period & (records > _FURTHEST) & (level != 0))
+    if outer is not None:
+        widest = _WIDEST ** (normal_reach(request.confidence) / normal_reach(0.95))
+        uncertain |= outer - base > max(widest, _WIDEST) * (np.maximum(level, extreme) - base)
     return gravest(
         flag(short & ~np.isnan(level), Status.short_record),
         flag(impossible, Status.out_of_range),

@@ -23,6 +23,7 @@ from xtail._common.arrays import Array, spread
 from xtail._common.status import Status, flag, gravest, has_estimate
 from xtail._models.abilities import Profiled
 from xtail._models.base import Estimator, estimator_for
+from xtail._models.log_tail import LogTail
 from xtail._models.trend import fit_rate, standardised
 from xtail._request.request import Request
 from xtail._sample.bootstrap import RESAMPLES
@@ -30,7 +31,9 @@ from xtail._sample.kind import Draw, Fit
 from xtail._sample.observed import Observed, along
 from xtail._sample.tails import Tails, is_dry
 
-_POOR_FIT = 1e-5
+# A fit is poor below the first p-value. That outranks other doubts only below the second, and at a k
+# that a rule chose: otherwise they, such as clustering, are likelier to be the cause.
+_POOR_FIT, _NO_FIT = 1e-5, 1e-6
 # What a sample says of itself that a fit must keep.
 _STORED = ("covariate_", "blocks_per_year")
 
@@ -144,7 +147,7 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
     steady = standardised(estimator, tails, fit)
     found: dict[str, Array] = {"fit_pvalue": fit_pvalue(estimator, steady, fit)}
     doubts = [
-        flag(found["fit_pvalue"] < _POOR_FIT, Status.poor_fit),
+        flag((found["fit_pvalue"] < _NO_FIT) & request.by_rule, Status.poor_fit),
         observed.doubts[location],
         estimator.sample.doubts(observed, request)[location],
         contradiction(estimator, fit, steady.value(1)),
@@ -168,6 +171,10 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
     found |= answer(estimator, fit, intervals, level, body and body.where(kept))
     of_fit = gravest(lacking_error(estimator, fit, found), *doubts)
     of_fit = gravest(status, spread(of_fit, kept, 0))
+    # A model for one type of tail is meant to be tried along k, well past where it fits.
+    if request.by_rule or not isinstance(estimator, LogTail):
+        poor = flag(spread(found["fit_pvalue"], kept) < _POOR_FIT, Status.poor_fit)
+        of_fit = np.where(of_fit == Status.ok, poor, of_fit)
     found = {
         name: spread(x, kept, np.nan if x.dtype.kind == "f" else 0) for name, x in found.items()
     }

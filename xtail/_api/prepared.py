@@ -12,7 +12,7 @@ from xtail._api.call import Call
 from xtail._common.arrays import Array
 from xtail._engine.covariates import with_covariates, with_ranges
 from xtail._engine.job import COVARIATES, Arrays, Job
-from xtail._engine.planning import narrowed, plan_job
+from xtail._engine.planning import check_blocks, narrowed, plan_job
 from xtail._engine.run import is_lazy, run, size_of
 from xtail._facts.quantity import scale_of
 from xtail._facts.reading import read_record
@@ -70,7 +70,16 @@ class Prepared:
             rows, unknown = self.record.data.lengths, np.full(1, np.nan)
             in_parts = job.strata.cuts_the_record
             with np.errstate(all="ignore"):
-                reading = read_record(job.request, {}, job.coverage, rows, rows, unknown, in_parts)
+                reading = read_record(
+                    job.request,
+                    {},
+                    job.coverage,
+                    rows,
+                    rows,
+                    unknown,
+                    in_parts,
+                    job.plan.takes_blocks,
+                )
             lines += describe_remarks(quoted_reading(reading), job.plan)
         else:
             flat = {name: arrays[name].reshape(-1, count) for name in (*REMARKED, "_invalid", "n")}
@@ -165,4 +174,6 @@ def prepare(
         maps[name] = places.align(name, given, record.strata)
         if name in ("years", "per_year"):
             maps[name] = positive_or_nan(name, maps[name])
+        if name == "per_year":
+            check_blocks(job.plan, maps[name], record.without_time)
     return Prepared(job, record, places, maps, in_use)

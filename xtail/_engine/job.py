@@ -310,7 +310,9 @@ class Job:
         side = int(self.request.sign > 0)
         lowest = -reduce(np.maximum, (x.outliers.ends[:, side] for x in summaries))
         n, rows, in_parts = tile.presence.n, tile.presence.length, self.strata.cuts_the_record
-        return read_record(self.request, maps, stamps, n, rows, lowest, in_parts)
+        return read_record(
+            self.request, maps, stamps, n, rows, lowest, in_parts, self.plan.takes_blocks
+        )
 
     def _has_no_window(
         self, tile: TileSummary, summaries: Sequence[Summary], stratum: int

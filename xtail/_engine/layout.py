@@ -15,7 +15,7 @@ from xtail._summary.batch import working_dtype
 
 _LEAF_BYTES = 2**28
 _LEAF_CHUNKS = 128
-_SUMMARY_BYTES = 2**24
+_SUMMARY_BYTES = 18 * 2**20
 _RESULT_BYTES = 2**26
 # With fewer blocks than this across the locations, columns are cut narrower to keep threads busy.
 _ENOUGH_COLUMNS = 2 * CPU_COUNT

@@ -76,12 +76,14 @@ def settle_plan(plan: Plan, dated: bool, without_time: str) -> Plan:
             )
     by_blocks = [not x.sample.marks for x in plan.estimators]
     if any(by_blocks) and not dated and request.record != "maxima":
-        # The values can only be the maxima themselves, of blocks that are a month or longer.
-        too_many = request.per_year and max(request.per_year.values, default=0) > 12
-        if request.record or too_many or (plan.verb.model and not timed):
+        # The values can only be the maxima themselves.
+        if request.record or (plan.verb.model and not timed):
             raise _needs_dates(without_time)
         if timed or all(by_blocks):
             plan = replace(plan, request=replace(request, record="maxima"), assumes_maxima=True)
+            check_blocks(
+                plan, np.array(request.per_year.values if request.per_year else ()), without_time
+            )
     plan = replace(plan, timed=timed)
     if plan.request.record == "maxima":
         plan = _on_maxima(plan)
@@ -89,6 +91,12 @@ def settle_plan(plan: Plan, dated: bool, without_time: str) -> Plan:
         plan = replace(plan, request=replace(plan.request, on_maxima=None))
     check_resampling(plan)
     return plan
+
+
+def check_blocks(plan: Plan, per_year: Array, without_time: str) -> None:
+    """Refuse to take more than twelve values a year for block maxima, unless the user said so."""
+    if plan.assumes_maxima and (per_year > 12).any():
+        raise _needs_dates(without_time)
 
 
 def with_period(plan: Plan) -> Plan:
@@ -189,9 +197,10 @@ def _check_durations(coverage: Coverage, durations: Sequence[float]) -> None:
             "duration= needs values at a regular step, and these are a list of events. "
             "Resample them first"
         )
-    if not coverage.regular.all():
-        return  # the rows may join records with steps of their own
-    for duration in (x for x in durations if not steps_in(x, step).any()):
+    for duration in durations:
+        # Irregular rows may join records with steps of their own, none finer than the rows.
+        if np.where(coverage.regular, steps_in(duration, step), duration > 0.99 * step).any():
+            continue
         own = float(np.nanmin(step))
         how = "shorter than" if duration < own else "no whole number of"
         raise ValueError(

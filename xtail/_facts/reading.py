@@ -13,6 +13,8 @@ from xtail._time.coverage import Coverage
 
 # A stated length that is off by more than this factor is plainly contradicted by the record.
 _PLAINLY_OFF = 1.5
+# A threshold model does use a stated length, which may well be meant to differ from that of the dates.
+_FAR_OFF = 3
 
 
 class Remark(IntFlag):
@@ -64,12 +66,14 @@ def read_record(
     n: Array,
     rows: Array,
     lowest: Array,
-    in_parts: bool = False,
+    in_parts: bool,
+    takes_blocks: bool,
 ) -> Reading:
     """Return the reading of locations with `n` valid values in so many `rows`.
 
     `lowest` is the lowest value of each. `in_parts` says that the fits are of parts of the record,
-    such as eras, to which a stated length then belongs.
+    such as eras, to which a stated length then belongs. `takes_blocks` says that a model is fitted to
+    annual maxima, and so has no use for that length.
     """
     years, per_year = stated(request, maps, "years"), stated(request, maps, "per_year")
     if request.record is not None:
@@ -77,7 +81,7 @@ def read_record(
     else:
         kind = _inferred(stamps, n, rows, lowest, years, per_year)
     reading = Reading(kind.astype(np.int8), stamps, np.zeros(1, np.int64))
-    found = _of_statements(request, reading, n, years, per_year, in_parts)
+    found = _of_statements(request, reading, n, years, per_year, in_parts, takes_blocks)
     if stamps is not None:
         found |= _of_stamps(request, reading, stamps)
     remarks = sum((np.where(x, int(remark), 0) for remark, x in found.items()), reading.remarks)
@@ -114,6 +118,7 @@ def _of_statements(
     years: Array | None,
     per_year: Array | None,
     in_parts: bool,
+    takes_blocks: bool,
 ) -> dict[Remark, Array]:
     """Return where the data plainly contradict what the user stated, which is obeyed all the same."""
     found, stamps, kind = {}, reading.stamps, reading.kind
@@ -129,15 +134,17 @@ def _of_statements(
     if years is not None:
         off = (years > _PLAINLY_OFF * n) | ((_PLAINLY_OFF * years < n) & (not in_parts))
         other = (kind == RecordKind.maxima) & off
-        if request.record is None:
+        if request.record is None and stamps is None:
             close = np.abs(n / years - 1) < 0.25
             found[Remark.nearly_one_a_year] = (kind == RecordKind.events) & close
     if stamps is not None:
-        longer = (n / per_year if years is None else years) > _PLAINLY_OFF * (stamps.most_years - 1)
+        factor = _PLAINLY_OFF if takes_blocks else _FAR_OFF
+        longer = (n / per_year if years is None else years) > factor * (stamps.most_years - 1)
         filled = n * stamps.step_days / stamps.calendar.year_days
-        shorter = years is not None and not in_parts and _PLAINLY_OFF * years < filled
+        shorter = years is not None and not in_parts and factor * years < filled
         # A list may well have been kept for longer than its first and last events show.
         other = other | ((kind == RecordKind.series) & (longer | shorter))
+        other = other | ((kind == RecordKind.events) & longer & takes_blocks)
     return found | {Remark.other_length: other}
 
 

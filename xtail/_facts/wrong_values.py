@@ -6,7 +6,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._summary.batch import working_dtype
-from xtail._summary.fills import find_fill, looks_like_code
+from xtail._summary.fills import HUGE, find_fill, looks_like_code
 from xtail._summary.outliers import Outliers, stands_apart
 
 # A code matches within this share of itself, since it may have passed through float32.
@@ -48,6 +48,8 @@ def suspect_value(outliers: Outliers) -> Array:
         return found
     coded = looks_like_code(ends) & stands_apart(ends, ordinary, -ordinary[:, ::-1])
     coded &= (ordinary.sum(axis=1) > 0)[:, None] & (ends > ordinary)
+    # Among huge values only the rule for the well-known codes can tell a code from a small unit.
+    coded &= np.abs(ends) < HUGE
     known = undeclared_code(outliers)
     return np.select(
         [known == known, coded[:, 0], coded[:, 1]], [known, ends[:, 0], -ends[:, 1]], found

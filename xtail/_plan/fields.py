@@ -245,7 +245,7 @@ def sample_fields(request: Request, timed: bool) -> Iterator[Field]:
     yield Field("status", FIT, "status of the fit", dtype=np.int8, codes=Status)
 
 
-_RECORD = Field("record", (), "kind of record", "", np.int8, codes=RecordKind)
+_RECORD = Field("record", (), "kind of record", "1", np.int8, codes=RecordKind)
 _YEARS_DROPPED = Field(
     "years_dropped", (), "number of years with data that fall short of min_valid", dtype=np.int64
 )
@@ -290,10 +290,10 @@ def description_fields(request: Request, timed: bool) -> Iterator[Field]:
     """Yield what `describe` gives."""
     extreme, extremes = ("highest", "maxima") if request.sign > 0 else ("lowest", "minima")
     yield _RECORD
-    yield Field("quantity", (), "kind of quantity", "", np.int8, codes=QuantityKind)
-    yield Field("step_hours", (), "step of the readings, in hours", "")
-    yield Field("first_year", (), "first year with data", "")
-    yield Field("last_year", (), "last year with data", "")
+    yield Field("quantity", (), "kind of quantity", "1", np.int8, codes=QuantityKind)
+    yield Field("step_hours", (), "step of the readings, in hours")
+    yield Field("first_year", (), "first year with data")
+    yield Field("last_year", (), "last year with data")
     yield Field("n", (), "number of valid observations", dtype=np.int64)
     yield Field("years", (), "time observed", "years")
     yield Field("years_complete", (), "number of years that reach min_valid", dtype=np.int64)
@@ -303,7 +303,7 @@ def description_fields(request: Request, timed: bool) -> Iterator[Field]:
         "largest_repeats", (), f"number of times that the {extreme} value occurs", dtype=np.int64
     )
     yield Field("trend_pvalue", (), f"p-value of Mann and Kendall's test on the annual {extremes}")
-    yield Field("break_year", (), "first year after the likeliest break", "")
+    yield Field("break_year", (), "first year after the likeliest break")
     yield Field("break_pvalue", (), f"p-value of Pettitt's test on the annual {extremes}")
     yield Field(
         "break_ratio", (), f"median of the annual {extremes} after the break, over that before"

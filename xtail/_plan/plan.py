@@ -59,3 +59,8 @@ class Plan:
     @cached_property
     def estimators_by_model(self) -> list[list[Estimator]]:
         return [[x for x in self.estimators if x.model is model] for model in self.request.models]
+
+    @cached_property
+    def takes_blocks(self) -> bool:
+        """Whether some model is fitted to block maxima at every location."""
+        return any(not x[0].sample.marks for x in self.estimators_by_model)

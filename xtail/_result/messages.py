@@ -46,8 +46,8 @@ def _details(arrays: Mapping[str, Array], request: Request, where: Array) -> dic
     if "threshold" not in arrays and request.path is not None:
         threshold = np.reshape(request.path.values, (-1,) + (1,) * arrays["n"].ndim)
     suspects = np.unique(_at(arrays["_suspect"], where))[:_NAMED]
-    # A code that was scaled, or is huge, is matched to seven digits.
-    codes = ", ".join(f"{x:.8g}" for x in suspects)
+    # Seven digits match a code that was scaled, but a large whole number needs all of its own.
+    codes = ", ".join(f"{x:.{7 + (abs(x) >= 1e7) * 3}g}" for x in suspects)
     return {
         "suspects": " and ".join(map(_number, suspects)),
         "codes": f"[{codes}]",

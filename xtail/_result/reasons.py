@@ -147,7 +147,7 @@ REASONS = {
         "quantity='temperature'",
     ),
     Status.uncertain: Reason(
-        "a level lies so far beyond the record that the fitted shape alone decides it",
+        "a level or its bound lies so far beyond the record that the fitted shape alone decides it",
         f"{_AUTO}, whose prior holds the shape, or ask for a shorter period",
     ),
     Status.infinite_moment: Reason(
@@ -197,8 +197,8 @@ _OF_AUTO = {
     'plot.qq(), and try a smaller k or by="time.season"',
     Status.contradicted: "the record's most extreme value is far too rare, or far too common, "
     'under the fit. Check that value, and compare model="gev" and "gpd" in plot.return_levels()',
-    Status.uncertain: "a level lies so far beyond the record that the fitted shape alone decides it. "
-    "Ask for a shorter period, pool the result, or give the shape, as in xtail.Auto(shape=(0.1, 0.05))",
+    Status.uncertain: "a level or its bound lies so far beyond the record that the fitted shape alone "
+    "decides it. Ask for a shorter period, pool the result, or give the shape, as in xtail.Auto(shape=(0.1, 0.05))",
     Status.many_ties: "much of the tail ties with its highest value, which looks like a cap. "
     "Leave out that gauge",
     Status.clustered: "the largest values come in runs, so that one storm or flood counts many times. "

@@ -120,7 +120,7 @@ def _other_length(first: Mapping[str, float], plan: Plan, where: str) -> str:
             "year. If the blocks are shorter or longer, pass their number a year as per_year= instead."
         )
     ignored = ""
-    if any(not x.sample.marks for x in plan.estimators):
+    if plan.takes_blocks:
         ignored = (
             " A block model takes one maximum for each year of the dates, so its return levels "
         )

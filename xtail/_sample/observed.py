@@ -215,5 +215,7 @@ class Observed:
             seen = facts.by_year > 0
             inner = seen & (seen.cumsum(axis=1) > 1) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 1)
             spacing = inner.sum(axis=1) / (facts.shares * inner).sum(axis=1)
-            scattered |= spacing > np.where(has_zeros, _SPARSE_WITH_ZEROS, _SPARSE)
+            most = np.where(has_zeros, _SPARSE_WITH_ZEROS, _SPARSE)
+            # Only rows that hold NaN can have been masked. Absent rows get a remark of their own.
+            scattered |= (spacing > most) & (self.summary.length > 1.1 * self.summary.n)
         return scattered & suited

@@ -29,7 +29,7 @@ _BORDERS = _CODES[:-1] / 2 + _CODES[1:] / 2
 # Room for float32 and a change of unit, but not for the next whole number.
 _SLACK = np.where(_CODES < 1e15, np.minimum(2e-7 * _CODES, 0.5), 2e-7 * _CODES)
 # From here up any value may be a default such as 1e20 after a change of unit.
-_HUGE, _HUGE_MARGIN = 1e15, 1e8
+HUGE, _HUGE_MARGIN = 1e15, 1e8
 # These may be codes too, but data hits them too easily for a fit to be refused: a digit that is
 # repeated, as in 888 or 555.5, and the limits of some small integers.
 _REPEATED_DIGITS = [
@@ -38,7 +38,7 @@ _REPEATED_DIGITS = [
     for length in range(3, 8)
     for decimals in range(min(length - 2, 3))
 ]
-_SUSPECTS = np.unique([*_CODES[_CODES < _HUGE], *_REPEATED_DIGITS, 88, 88.8, 255, 1023, 4095])
+_SUSPECTS = np.unique([*_CODES[_CODES < HUGE], *_REPEATED_DIGITS, 88, 88.8, 255, 1023, 4095])
 _SUSPECT_BORDERS = _SUSPECTS[:-1] / 2 + _SUSPECTS[1:] / 2
 
 
@@ -54,8 +54,8 @@ def looks_like_code(values: Array) -> Array:
     """Tell which values, of either sign, are in common use for missing data or could well be."""
     size = np.abs(values)
     nearest = _SUSPECTS[np.searchsorted(_SUSPECT_BORDERS, size)]
-    slack = np.where(nearest < _HUGE, np.minimum(2e-7 * nearest, 0.5), 0)
-    return (size >= _HUGE) | (np.abs(size - nearest) <= slack)
+    slack = np.where(nearest < HUGE, np.minimum(2e-7 * nearest, 0.5), 0)
+    return (size >= HUGE) | (np.abs(size - nearest) <= slack)
 
 
 def find_fill(extremes: Array, ordinary: Array) -> Array:
@@ -68,9 +68,9 @@ def find_fill(extremes: Array, ordinary: Array) -> Array:
     known = (extremes > 0) & (extremes > margin * ordinary)
     # Where all else is zero or huge too, the data merely has a small unit.
     rest = np.abs(ordinary).max(axis=1, keepdims=True)
-    huge = (extremes >= _HUGE) & (extremes > _HUGE_MARGIN * rest) & (rest > 0)
+    huge = (extremes >= HUGE) & (extremes > _HUGE_MARGIN * rest) & (rest > 0)
     # With nothing to compare it to, a small code counts only if it is all there is.
-    alone = (extremes[:, :1] == -extremes[:, 1:]) | (extremes >= _HUGE)
+    alone = (extremes[:, :1] == -extremes[:, 1:]) | (extremes >= HUGE)
     is_fill = np.where(
         np.isneginf(ordinary), alone & ~np.isnan(margin), (extremes > ordinary) & (known | huge)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
 from xtail._summary.batch import Batch, Counts
-from xtail._summary.fills import looks_like_code
+from xtail._summary.fills import HUGE, looks_like_code
 
 # A value stands apart if its distance from the next one is this share of the range of all the rest.
 _APART = 1 / 3
@@ -92,8 +92,8 @@ def _highest_ordinary(series: Array) -> Array:
     highest = np.fmax.reduce(series, axis=1, initial=-np.inf)
     while (rows := np.flatnonzero(looks_like_code(highest) & (highest > -np.inf))).size:
         # All huge values look like codes, so those go in one step.
-        below = series[rows] < np.minimum(highest[rows], 1e15)[:, None]
-        below &= series[rows] > -1e15
+        below = series[rows] < np.minimum(highest[rows], HUGE)[:, None]
+        below &= series[rows] > -HUGE
         highest[rows] = np.where(below, series[rows], -np.inf).max(axis=1)
     return highest
 
