@@ -71,6 +71,9 @@ class _Operation(Callee):
     def __init__(self, emit: Callable[..., Any], gives: str) -> None:
         self._emit, self._gives, self.__doc__ = emit, gives, emit.__doc__
 
+    def _dependencies(self) -> tuple[Any, ...]:
+        return self._emit, self._gives, _Operation
+
     def _result(self, first: Any) -> Any:
         from numba import types
 
