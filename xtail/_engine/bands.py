@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import dask.array as da
-import dask.config
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
@@ -94,17 +94,35 @@ def _each_alone(sizes: Sequence[int], most: int) -> list[Span]:
     return [[(block, part)] for block, size in enumerate(sizes) for part in batches(size, most)]
 
 
+def _would_lose_annotations(array: da.Array) -> bool:
+    """Tell whether the array's tasks have annotations, such as retries, that slabs would not have.
+
+    The tasks that read the slabs replace those of the array. They get only the annotations that
+    are in force now. An annotation that is a function of a task's key is lost even so, because
+    those tasks have other keys.
+    """
+    in_force = dask.get_annotations()
+    return any(
+        callable(value) or name not in in_force or in_force[name] != value
+        for layer in array.dask.layers.values()
+        for name, value in (layer.annotations or {}).items()
+    )
+
+
 def in_bands(job: Job, data: Dense) -> tuple[Dense, dict[Any, Slab]] | None:
     """Return the array with a chunk for each slab and band, and how to read each of those.
 
-    None if it is narrow enough as it is, or if its chunks depend on one another.
+    Return None if the array is narrow enough as it is, or if dask must run the array's own tasks:
+    where its chunks depend on one another or on a future, or where those tasks have annotations.
     """
     array, time = data.array, data.sample_ndim - 1
     widest = [max(sizes) for sizes in array.chunks]
     memory, cells = _summary_memory(), math.prod(widest[time + 1 :])
     held = cells * summary_bytes(job, data)
     wide, large = held > _HARMLESS * memory, math.prod(widest) * array.itemsize > _LARGE_CHUNK
-    if not (wide or large) or (recipes := recipes_of(array)) is None:
+    if not (wide or large) or _would_lose_annotations(array):
+        return None
+    if (recipes := recipes_of(array)) is None:
         return None
     divisible = all(map(reads_in_parts, recipes.values()))
     if not (wide or divisible):

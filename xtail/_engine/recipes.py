@@ -170,16 +170,30 @@ def _tasks_of(tasks: Tasks, key: Any) -> Tasks | None:
     own, waiting = dict[Any, Any](), [key]
     while waiting:
         if (key := waiting.pop()) not in own:
-            # A future stands for data that only its cluster has.
-            if len(own) == _MOST_TASKS or key not in tasks or _is_future(tasks[key]):
+            if len(own) == _MOST_TASKS or key not in tasks or _needs_cluster(tasks, tasks[key]):
                 return None
             own[key] = tasks[key]
             waiting += dask.core.get_dependencies(tasks, key)
     return own
 
 
-def _is_future(node: Any) -> bool:
-    return hasattr(node, "client") and hasattr(node, "key")
+def _needs_cluster(tasks: Tasks, node: Any) -> bool:
+    """Tell whether a task is a future, or has one anywhere among its arguments.
+
+    A future, such as `client.scatter` returns, stands for data that only the cluster has. The
+    scheduler supplies that data to the tasks that it can see, and it cannot see inside a recipe.
+    """
+    if isinstance(node, tuple | list | set | frozenset):
+        return any(_needs_cluster(tasks, part) for part in node)
+    if isinstance(node, dict):
+        return any(_needs_cluster(tasks, part) for part in node.values())
+    if type(node).__name__ == "SubgraphCallable":
+        return _needs_cluster(tasks, node.dsk)
+    kinds = {kind.__name__ for kind in type(node).__mro__}
+    if "GraphNode" in kinds:
+        # In dask's newer form of graph, a future is a dependency that the graph does not hold.
+        return any(key not in tasks for key in node.dependencies)
+    return "Future" in kinds or ("TaskRef" in kinds and node.key not in tasks)
 
 
 def _keys(array: da.Array) -> dict[tuple[int, ...], Any]:
