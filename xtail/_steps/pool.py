@@ -1,6 +1,7 @@
 """Let each location borrow the shape of its tail from others."""
 
 import math
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -35,11 +36,13 @@ from xtail._steps.predict import check_answerable, stored_request
 def pool(result: Any, neighbours: Any, within: Any, regions: Any, coords: Any) -> Any:
     """Return a result with pooled fits, and the same targets."""
     _check_arguments(neighbours, within)
+    _check_not_empty(result, ("model", "at", "p", "return_period", "beta"))
     saved = open_result(result)
     request = _request(saved)
     further = {}
     for prefix, fits in saved.fits.items():
         lenders, places = _lenders(saved, prefix, neighbours, within, regions, coords)
+        _check_not_empty(result, (dim for x in places for dim in x.dims))
         further[prefix] = _borrowed(fits, lenders, places, saved.apart(places))
         further[prefix] |= {x: fits.variables[x] for x in fits.variables.keys() & {"asked_level"}}
     pooled = answer_again(saved, "pool", request, further, _revise)
@@ -52,6 +55,16 @@ def _check_arguments(neighbours: Any, within: Any) -> None:
         raise ValueError(f"neighbours={neighbours!r} must be a whole number from 1 up, such as 30")
     if within is not None and not ((is_number(within) or within == math.inf) and within > 0):
         raise ValueError(f"within={within!r} must be a positive distance in km, such as 100")
+
+
+def _check_not_empty(result: Any, dims: Iterable[Hashable]) -> None:
+    """Refuse a Dataset of which a selection has left nothing along one of these dimensions."""
+    for dim in dims if isinstance(result, xr.Dataset) else ():
+        if result.sizes.get(dim) == 0:
+            raise ValueError(
+                f"result= is empty along {dim!r}: there is no fit to pool. Check the selection; "
+                "a slice must run in the same direction as its coordinate"
+            )
 
 
 def _request(saved: Saved) -> Request:

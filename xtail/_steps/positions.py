@@ -22,7 +22,11 @@ _LONGITUDE = (
     "lon", "longitude", "long", "lng", "lons", "nav_lon", "xlong", "tlong", "tlon", "lon_rho",
     "glamt", "station_lon", "dec_long_va",
 )  # fmt: skip
-_KILOMETRES = {"m": 1e-3, "metre": 1e-3, "meter": 1e-3, "km": 1, "kilometre": 1, "kilometer": 1}
+_KILOMETRES = {
+    "m": 1e-3, "metre": 1e-3, "meter": 1e-3, "km": 1, "kilometre": 1, "kilometer": 1,
+    "ft": 3.048e-4, "foot": 3.048e-4, "feet": 3.048e-4, "us_survey_foot": 1.2 / 3937,
+    "mi": 1.609344, "mile": 1.609344, "nmi": 1.852, "nautical_mile": 1.852,
+}  # fmt: skip
 
 
 class _Kind(NamedTuple):
@@ -53,7 +57,33 @@ class Positions(NamedTuple):
     kilometres: float | None
 
 
+def _units(coordinate: Any) -> str:
+    return str(coordinate.attrs.get("units", "")).strip().lower()
+
+
+def _kilometres(coordinate: Any) -> float | None:
+    """Return the kilometres in a unit such as "metres" or "100 km", and None if it is no length."""
+    parts = re.fullmatch(r"(\d+(?:\.\d+)?)?\s*(.*?)s?", _units(coordinate), re.DOTALL)
+    assert parts is not None
+    unit = _KILOMETRES.get(parts[2].replace(" ", "_"))
+    return unit and unit * float(parts[1] or 1)
+
+
+def _is_projected(coordinate: Any) -> bool:
+    """Tell whether the attributes of a coordinate say that it is a distance on a plane."""
+    standard_name = str(coordinate.attrs.get("standard_name", ""))
+    return _kilometres(coordinate) is not None or standard_name.startswith("projection_")
+
+
+def _varies(coordinate: Any) -> bool:
+    """Tell whether a coordinate differs between locations. A lazy one is not read to find out."""
+    if getattr(coordinate, "chunks", None):
+        return coordinate.size > 1
+    return pd.Series(np.ravel(coordinate)).nunique() > 1
+
+
 def _find(labels: Mapping[Any, Any], kind: _Kind, axis: int) -> Any:
+    """Return the best candidate for the first or the second coordinate of a kind, or None."""
     numeric = {name: x for name, x in labels.items() if x.dtype.kind in "iuf"}
     units = re.compile(rf"degrees?[ _]?{('(north|N)', '(east|E)')[axis]}")
 
@@ -64,22 +94,45 @@ def _find(labels: Mapping[Any, Any], kind: _Kind, axis: int) -> Any:
     bounds = {link_of(x, "bounds") for x in labels.values() if hasattr(x, "encoding")}
     named = [name for name in numeric if str(name).lower() in kind.names[axis]]
     marked = [name for name, x in numeric.items() if by_attributes(x) and name not in bounds]
-    found = [name for name in named if name in marked] or marked or named
-    return numeric[found[0]] if found else None
+    candidates = [numeric[x] for x in (*(x for x in named if x in marked), *marked, *named)]
+    # `max` returns the first of equals.
+    return max(candidates, key=_varies, default=None)
 
 
 def _among(labels: Mapping[Any, Any]) -> Positions | None:
-    for kind in _KINDS:
-        pair = [_find(labels, kind, axis) for axis in range(2)]
-        if all(x is not None for x in pair):
-            units = [str(x.attrs.get("units", "")).lower().removesuffix("s") for x in pair]
-            if kind.on_sphere and units[0].startswith("rad"):
-                pair = [x * (180 / np.pi) for x in pair]
-            on_sphere = kind.on_sphere or units[0].startswith("degree")
-            return Positions(
-                pair, on_sphere, _KILOMETRES.get(units[0]) if units[0] == units[1] else None
-            )
-    return None
+    """Return the positions that some coordinates or columns give, if they give any.
+
+    Latitude and longitude come first, unless more of another pair's coordinates vary. A radar's
+    grid, for example, has x and y for its cells and one latitude and longitude for its site.
+    """
+    pairs = [(kind, [_find(labels, kind, axis) for axis in range(2)]) for kind in _KINDS]
+    complete = [(kind, pair) for kind, pair in pairs if all(x is not None for x in pair)]
+    if not complete:
+        return None
+
+    def merit(candidate: tuple[_Kind, list[Any]]) -> tuple[int, bool]:
+        return sum(map(_varies, candidate[1])), any(x.ndim for x in candidate[1])
+
+    return _in_common_units(*max(complete, key=merit))
+
+
+def _in_common_units(kind: _Kind, pair: list[Any]) -> Positions:
+    """Return a pair in degrees or in one unit of length. Attributes outweigh the kind of name."""
+    in_degrees = [_units(x).startswith("deg") for x in pair]
+    first, second = map(_kilometres, pair)
+    if any(in_degrees) and (first or second):
+        raise ValueError(
+            f"The positions are in {_units(pair[0])!r} along one axis and in {_units(pair[1])!r} "
+            "along the other. Correct their attribute units, or pass coords= with lat and lon in "
+            "degrees, or with x and y"
+        )
+    if any(in_degrees) or (kind.on_sphere and not any(map(_is_projected, pair))):
+        in_radians = any(_units(x).startswith("rad") for x in pair)
+        factors = [180 / np.pi if in_radians and not degrees else 1 for degrees in in_degrees]
+        return Positions([x * factor for x, factor in zip(pair, factors, strict=True)], True, None)
+    if first and second:
+        return Positions([pair[0], pair[1] * (second / first)], False, first)
+    return Positions(pair, False, None)
 
 
 def find_positions(saved: Saved, prefix: str, coords: Any) -> Positions:
