@@ -11,6 +11,7 @@ import numpy as np
 
 from xtail._answers.curve import Curve
 from xtail._answers.intervals import Intervals, Target, normal_reach
+from xtail._answers.predictive import Predictive
 from xtail._answers.scaled_moments import scaled_moments
 from xtail._common.arrays import Array
 from xtail._models.abilities import LimitLaws, tail_moments
@@ -145,7 +146,7 @@ class Asked:
             }
         if not self.request.predictive:
             return found
-        level = self.request.sign * self.curve.predictive_level(self.fit, rarity, self.lowest)
+        level = self.request.sign * Predictive(self.curve).level(self.fit, rarity, self.lowest)
         joins = {f"{name}_lower": np.minimum, f"{name}_upper": np.maximum}
         return {key: joins[key](x, level) if key in joins else level for key, x in found.items()}
 

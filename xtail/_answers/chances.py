@@ -4,6 +4,7 @@ import numpy as np
 
 from xtail._answers.asked import Asked, Found
 from xtail._answers.intervals import Target, normal_reach
+from xtail._answers.predictive import Predictive
 from xtail._answers.short import short_chances
 from xtail._common.arrays import Array
 from xtail._common.roots import first_crossing
@@ -29,7 +30,7 @@ def probabilities(asked: Asked, level: Array) -> Found:
 
     # A tail that is anchored above the threshold may pass that a little early.
     start = asked.lowest if "anchor" in fit else asked.least
-    invert = asked.curve.predictive_rarity if request.predictive else asked.curve.rarity
+    invert = (Predictive(asked.curve) if request.predictive else asked.curve).rarity
     rarity = {"": invert(fit, wanted, start)}
     if asked.intervals:
         rarest = first_crossing(lambda w: band(w, 0), wanted, asked.least - lift)

@@ -8,16 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xtail._answers.intervals import law_of, nudges, skewed, steepest
 from xtail._common.arrays import Array
 from xtail._common.quadrature import weighted_sum
-from xtail._common.roots import bisect
 from xtail._models.abilities import rarity_at, tail_moments
 from xtail._models.base import Estimator
 from xtail._models.trend import at_state
 from xtail._sample.kind import Fit
 
-_PREDICTIVE_NODES, _PREDICTIVE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 _LAYER_NODES, _LAYER_WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Nothing further out in rarity adds to a layer that has a top.
 _LAYER_REACH = 40.0
@@ -44,43 +41,6 @@ class Curve:
         """Invert `level`, in the fitted tail from `start` on."""
         found = rarity_at(self.estimator, self.at(fit), level, start)
         return found - self.lifted(fit, np.zeros(()))
-
-    def _spread_out(self, fit: Fit, rarity: Array) -> Fit:
-        """Return the fits at the nodes of a normal rule, along the way that moves a level most."""
-        law = law_of(self.estimator, fit, of_estimate=True)
-        direction = steepest(self.level(nudges(law), rarity), self.level(fit, rarity), law.size)
-        # With the skew that the model's intervals have, or the level would be passed too often.
-        nodes = skewed(self.estimator, fit, _PREDICTIVE_NODES[:, None, None])
-        return law.shift(direction[:, None] * nodes)
-
-    def _mean_rarity(self, fits: Fit, level: Array, start: Array) -> Array:
-        chance = np.exp(-self.rarity(fits, level, start))
-        return -np.log(weighted_sum(_PREDICTIVE_WEIGHTS / _PREDICTIVE_WEIGHTS.sum(), chance))
-
-    def predictive_rarity(self, fit: Fit, level: Array, start: Array) -> Array:
-        """Return the rarity of a level, once the uncertainty of the fit is counted."""
-        # Beyond the end of the estimate's tail, its far reaches show the way.
-        far = np.log(1e3 * self.estimator.sample.population(fit))
-        return self._mean_rarity(
-            self._spread_out(fit, np.minimum(self.rarity(fit, level, start), far)), level, start
-        )
-
-    def predictive_level(self, fit: Fit, rarity: Array, start: Array) -> Array:
-        """Return the level that is passed with a chance, once that uncertainty is counted."""
-        fits, plain = self._spread_out(fit, rarity), self.level(fit, rarity)
-        each = self.level(fits, rarity)
-        unit = np.abs(each[len(each) // 2 + 1] - plain)
-        ends = (
-            np.arcsinh((x - plain) / unit) for x in (np.fmin.reduce(each), np.fmax.reduce(each))
-        )
-        low, high = (np.clip(x, -30, 30) for x in ends)
-        found = bisect(
-            lambda x: self._mean_rarity(fits, plain + unit * np.sinh(x), start) > rarity,
-            low,
-            high,
-            36,
-        )
-        return np.where(unit == 0, plain, plain + unit * np.sinh(found))
 
     def layer(self, fit: Fit, low: Array, high: Array, start: Array, sample_of: Fit) -> Array:
         """Return the mean of min(X - low, high - low) over the X above `low`, per observation.

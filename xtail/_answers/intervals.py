@@ -56,10 +56,24 @@ def pooled_error(estimator: Estimator) -> str | None:
     return None
 
 
+def vector_length(vectors: Array) -> Array:
+    """Return the Euclidean length along the first axis, however large or small the entries are."""
+    length = np.sqrt((vectors**2).sum(axis=0))
+    # The squares of entries outside this range may have overflowed or underflowed.
+    if (unsafe := (length < 1e-140) | (length > 1e140)).any():
+        length[unsafe] = np.hypot.reduce(vectors[:, unsafe], axis=0, initial=0)
+    return length
+
+
+def forward_gradient(nudged: Array, centre: Array, size: int) -> Array:
+    """Return a function's gradient in the variates, from its values at `nudges` and at the fit."""
+    return np.broadcast_to((nudged - centre) / _FORWARD_STEP, (size, *centre.shape))
+
+
 def steepest(nudged: Array, centre: Array, size: int) -> Array:
     """Return the direction among the variates in which a function rises most."""
     gradient = np.broadcast_to(nudged - centre, (size, *centre.shape))
-    length = np.sqrt((gradient**2).sum(axis=0))
+    length = vector_length(gradient)
     return gradient / np.where(length == 0, 1, length)
 
 
@@ -123,7 +137,7 @@ class Delta:
     def error(self, target: Target, estimate: Array) -> Array:
         values = np.broadcast_to(target.of(self._either_side), (2 * self.law.size, *estimate.shape))
         gradient = (values[: self.law.size] - values[self.law.size :]) / (2 * _CENTRAL_STEP)
-        return np.sqrt((gradient**2).sum(axis=0))
+        return vector_length(gradient)
 
     def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
         error = self.error(target, estimate) / (np.abs(estimate) if target.positive else 1)
@@ -228,8 +242,9 @@ class Resampled:
     def error(self, target: Target, estimate: Array) -> Array:
         values = self._values(target.of)
         count = (~np.isnan(values)).sum(axis=0)
-        squares = np.nansum((values - np.nansum(values, axis=0) / count) ** 2, axis=0)
-        return np.where(count > len(values) / 2, np.sqrt(squares / (count - 1)), np.nan)
+        deviations = values - np.nansum(values, axis=0) / count
+        spread = vector_length(np.where(np.isnan(deviations), 0, deviations))
+        return np.where(count > len(values) / 2, spread / np.sqrt(count - 1), np.nan)
 
     def bounds(self, target: Target, estimate: Array) -> tuple[Array, Array]:
         values = self._values(target.of)

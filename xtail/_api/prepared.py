@@ -63,7 +63,7 @@ class Prepared:
         return self if plan is self.job.plan else replace(self, job=replace(self.job, plan=plan))
 
     def notes_on_reading(self, arrays: Arrays) -> list[str]:
-        """Return the lines for the warning that no status holds. Of lazy data, only its time is known."""
+        """Return the warning's lines that no status covers. Of lazy data, only the time is known."""
         job, count = self.job, math.prod(self.record.data.location_shape)
         lines = [*self.record.notes, *describe_name(self.record.attrs, job.plan)]
         if is_lazy(self.record):

@@ -162,8 +162,8 @@ def fit(
     -------
     DataFrame or Dataset
         What was asked for and the parameters, with their bounds; `k`, `n`, `years`, `fit_pvalue`,
-        `status`, `target_status`, `record` and a threshold model's `threshold`; and what later steps need of the fit. A
-        sequence among the arguments becomes a dimension or an index level.
+        `status`, `target_status`, `record` and a threshold model's `threshold`; and what later steps
+        need of the fit. A sequence among the arguments becomes a dimension or an index level.
 
     Warns
     -----
@@ -546,7 +546,8 @@ def describe(
     --------
     >>> import warnings, numpy as np, pandas as pd, xtail
     >>> days = pd.date_range("1981", "2020-12-31")
-    >>> flows = pd.DataFrame(np.random.default_rng(1).gamma(2, 9, (days.size, 2)), days, ["free", "dammed"])
+    >>> values = np.random.default_rng(1).gamma(2, 9, (days.size, 2))
+    >>> flows = pd.DataFrame(values, days, ["free", "dammed"])
     >>> flows.loc["2001":, "dammed"] /= 2
     >>> with warnings.catch_warnings(action="ignore"):
     ...     found = xtail.describe(flows)

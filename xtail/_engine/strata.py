@@ -116,7 +116,7 @@ def _presence(job: Job, source: Source, batch: Batch, n: Array) -> Presence:
 def _within_range(
     job: Job, source: Source, values: Values
 ) -> tuple[Values, Array | int, Array | float]:
-    """Return the values inside a valid range, the number outside, and the highest on the fitted side."""
+    """Return the values in a valid range, the number outside it, and the most extreme of those."""
     request = job.request
     if request.valid_range is None or not request.masks_invalid:
         return values, 0, -np.inf

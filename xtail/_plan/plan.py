@@ -21,7 +21,8 @@ from xtail._request.request import Request
 class Plan:
     """A verb and a request. `timed` tells whether the record's length is known.
 
-    It `assumes_maxima` where a block model was given values without dates, and no word on what they are.
+    It `assumes_maxima` where a block model got values without dates, and no word on what they
+    are.
     """
 
     verb: Verb

@@ -198,7 +198,8 @@ _OF_AUTO = {
     Status.contradicted: "the record's most extreme value is far too rare, or far too common, "
     'under the fit. Check that value, and compare model="gev" and "gpd" in plot.return_levels()',
     Status.uncertain: "a level or its bound lies so far beyond the record that the fitted shape alone "
-    "decides it. Ask for a shorter period, pool the result, or give the shape, as in xtail.Auto(shape=(0.1, 0.05))",
+    "decides it. Ask for a shorter period, pool the result, or give the shape, as in "
+    "xtail.Auto(shape=(0.1, 0.05))",
     Status.many_ties: "much of the tail ties with its highest value, which looks like a cap. "
     "Leave out that gauge",
     Status.clustered: "the largest values come in runs, so that one storm or flood counts many times. "

@@ -79,7 +79,8 @@ def _list_or_series(first: Mapping[str, float], plan: Plan, where: str) -> str:
     elif remarks & Remark.nearly_one_a_year:
         advice += " If the values are annual maxima, pass record='maxima'."
     elif as_series > 0.01 * span:
-        advice += f" If dry times were left out, restore them with {_restoring_zeros(first['_step_days'])}."
+        restoring = _restoring_zeros(first["_step_days"])
+        advice += f" If dry times were left out, restore them with {restoring}."
     return f"{start} {reading} {advice}"
 
 

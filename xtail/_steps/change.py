@@ -60,6 +60,12 @@ def change(
         if states[0]
         else [],
     )
+    if stored.predictive:
+        notes.append(
+            "change() compares the fitted levels, not the predictive ones that this result holds. "
+            "For predictive levels in each state, use predict(result, at=...), or read them "
+            "along the dimension of groups."
+        )
     further = asked_levels(parts[-1], asked["level"])
     for prefix, fits in parts[-1].fits.items():
         # The states are no dimension of this result.

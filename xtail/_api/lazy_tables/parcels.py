@@ -133,7 +133,7 @@ def _as_key(column: Coded) -> pd.Categorical:
 def unpack(
     parcels: pd.DataFrame, options: Mapping[str, Any], months: pd.DataFrame | None = None
 ) -> tuple[Record, TablePlaces]:
-    """Return the record of the locations in some parcels, of a table that has rows in these `months`."""
+    """Return the record of the locations in some parcels. The table has rows in these `months`."""
     # Rows that share a stamp, or have none, keep the order that they have in the table.
     parcels = parcels.sort_values(["partition", "bucket"])
     opened = [
