@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import xtail
-
 from xtail._common.status import Status
 
 pytestmark = pytest.mark.filterwarnings("ignore::xtail.TailWarning")

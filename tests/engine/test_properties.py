@@ -197,6 +197,11 @@ def test_order_and_container_change_nothing(verb, options, values):
     long = grid.to_dataframe().reset_index().sample(frac=1, random_state=0)
     by = ["cell", options["by"]] if "by" in options else "cell"
     pd.testing.assert_frame_equal(run(long, value="x", by=by), wide, rtol=1e-7)
-    table = expected.drop_vars("status").to_dataframe(wide.index.names)
-    for name in wide.columns.drop("status"):
+    table = expected.to_dataframe(wide.index.names)
+    for name in wide.columns.drop("duration_hours", errors="ignore"):
+        if isinstance(wide[name].dtype, pd.CategoricalDtype):
+            codes = dict(
+                zip(expected[name].flag_meanings.split(), expected[name].flag_values, strict=True)
+            )
+            wide[name] = wide[name].map(codes).astype(int)
         np.testing.assert_allclose(wide[name], table[name], rtol=1e-7, atol=1e-9, err_msg=name)

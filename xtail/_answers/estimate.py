@@ -146,8 +146,10 @@ def estimate(observed: Observed, request: Request, estimator: Estimator) -> dict
     tails, location = draw.tails.where(kept), draw.location[kept]
     steady = standardised(estimator, tails, fit)
     found: dict[str, Array] = {"fit_pvalue": fit_pvalue(estimator, steady, fit)}
+    # No one law fits a record that changes, so there the change is named instead.
+    one_law = observed.doubts[location] != Status.changing
     doubts = [
-        flag((found["fit_pvalue"] < _NO_FIT) & request.by_rule, Status.poor_fit),
+        flag((found["fit_pvalue"] < _NO_FIT) & one_law & request.by_rule, Status.poor_fit),
         observed.doubts[location],
         estimator.sample.doubts(observed, request)[location],
         contradiction(estimator, fit, steady.value(1)),

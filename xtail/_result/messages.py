@@ -19,7 +19,7 @@ from xtail._models.abilities import Bayesian
 from xtail._models.base import Estimator, estimators, takes_either_sample
 from xtail._plan.plan import Plan
 from xtail._request.request import Request
-from xtail._result.reasons import NO_WINDOW, REMOVED_AS_INVALID, WHOLE_YEARS, reason_for
+from xtail._result.reasons import NO_WINDOW, REASONS, REMOVED_AS_INVALID, WHOLE_YEARS, reason_for
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _SILENT = ContextVar("silent", default=False)
@@ -80,6 +80,9 @@ def describe_statuses(
             reason = REMOVED_AS_INVALID
         elif code == Status.too_few and request.duration and not _at(arrays["n"], where).any():
             reason = NO_WINDOW
+        elif code == Status.constant and not np.isnan(_at(arrays["_suspect"], where)).any():
+            # A code that occurs often fills the tail.
+            reason = REASONS[Status.suspect_value].detailed
         details = _details(arrays, request, where)
         none_left_out = "{left_out}" in reason and details["left_out"] == "0"
         reason = WHOLE_YEARS if none_left_out else reason.format(**details)

@@ -150,13 +150,15 @@ def _windows_at_finest_step(first: Mapping[str, float], plan: Plan, where: str) 
 
 
 def _windows_have_extra_rows(first: Mapping[str, float], plan: Plan, where: str) -> str:
-    step = _frequency(first["_step_days"])
+    step, hours = _frequency(first["_step_days"]), 24 * first["_step_days"]
+    # Bins of days start at midnight whatever `origin` says, and bins of hours do not.
+    bins = f"{hours:g}h" if step.endswith("D") else step
     return (
         f"There are extra rows between the steps of {spell(round(first['_step_days'] * _DAY))}, or on "
-        f"the same stamp{where}, and duration= leaves out every window that has one. If the regular "
-        f"rows hold the whole of their step, keep only those, as with .asfreq({step!r}). If each row "
-        f"holds its own part, add them up with .resample({step!r}, closed='right', label='right')"
-        ".sum(min_count=1)."
+        f"the same stamp{where}, and duration= leaves out every window that has one. Let the record "
+        "start with a regular row. If the regular rows hold the whole of their step, keep only those, "
+        f"as with .asfreq({step!r}). If each row holds its own part, add them up with "
+        f".resample({bins!r}, origin='start', closed='right', label='right').sum(min_count=1)."
     )
 
 

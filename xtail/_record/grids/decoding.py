@@ -36,7 +36,8 @@ def describe_packing(data: xr.DataArray) -> list[str]:
     """
     usual = {"scale_factor": 1, "add_offset": 0}
     packing = [name for name, x in usual.items() if np.any(data.attrs.get(name, x) != x)]
-    if not packing or data.dtype.kind != "f" or data.encoding.get("dtype") == data.dtype:
+    stored_as_floats = np.dtype(data.encoding.get("dtype", int)).kind == "f"
+    if not packing or data.dtype.kind != "f" or stored_as_floats:
         return []
     names = " and ".join(packing)
     return [
