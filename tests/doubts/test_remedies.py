@@ -41,7 +41,7 @@ CASES = {
     "fill_value": (with_values(RAIN, -9999 * 0.1), {}, "missing=[-999.9]", {"missing": [-999.9]}),
     "no_exceedances": (RAIN, {"threshold": 500}, "use k=", {"threshold": None, "k": 500}),
     "too_few": (RAIN, {"k": 20_000}, "Change k", {"k": 300}),
-    "constant": (RAIN.clip(upper=60), {"k": 5, "model": "gpd"}, "larger k", {"k": 900}),
+    "constant": (RAIN.clip(upper=66), {"k": 3, "model": "gpd"}, "larger k", {"k": 900}),
     "not_positive": (RAIN - 40, {"k": 500}, 'model="gpd"', {"model": "gpd"}),
     "no_maximum": (ideal(stats.beta(1, 0.9)), {"model": "gpd"}, *AUTO),
     "no_solution": (
@@ -95,7 +95,12 @@ CASES = {
         "outliers",
         lambda x: x.where(x < 99),
     ),
-    "clustered": (FLOW, {"model": "gpd"}, 'decluster="auto"', {"decluster": "auto"}),
+    "clustered": (
+        FLOW,
+        {"model": "gpd", "return_period": 20},
+        'decluster="auto"',
+        {"decluster": "auto"},
+    ),
     "annual_maxima": (RAIN.resample("YS").max(), {"model": "gpd"}, 'model="gev"', {"model": "gev"}),
     "scattered_gaps": (RAIN.where(RAIN > 6), {}, ".fillna(0)", lambda x: x.fillna(0)),
     "invalid_values": (

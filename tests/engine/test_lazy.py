@@ -97,7 +97,10 @@ def test_the_graph_is_smaller_than_the_input_s():
     days = xr.date_range("1901", periods=36_500)
     data = dask.array.zeros((days.size, 500, 500), dtype="f4", chunks=(365, 50, 50))
     result = xr.DataArray(data, {"time": days}, ("time", "lat", "lon")).tail.return_level(100)
-    assert len(result.__dask_graph__()) < 1.5 * data.npartitions
+    # Each variable takes one task for each of its blocks. The rest do the work.
+    blocks = result.theta.data.npartitions
+    work = len(result.__dask_graph__()) - data.npartitions - len(result) * blocks
+    assert blocks <= 0.02 * data.npartitions and work < 0.1 * data.npartitions
 
 
 def test_threads_in_memory_change_nothing_and_report_progress(grid, monkeypatch):

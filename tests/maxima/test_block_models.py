@@ -92,6 +92,7 @@ def test_a_duration_is_a_trailing_window(rain, model):
     assert found.return_level.item() == pytest.approx(rolled.return_level.item(), 1e-6)
 
 
+@pytest.mark.doubts("uncertain")
 @pytest.mark.parametrize("aggregate", ["sum", "mean"])
 def test_auto_never_crosses_between_durations(shared, aggregate):
     rain = xr.load_dataset(shared / "networks/aemet_pr.nc").pr.sel(time=slice("1971", None))

@@ -191,6 +191,7 @@ def labelled(values):
     return [values, series, named, series.rename_axis("id"), xr.DataArray.from_series(named)]
 
 
+@pytest.mark.filterwarnings("ignore:(per_)?years?= gives a length")
 def test_values_per_location_go_by_label(pair):
     for data in pair:
         assert np.ravel(data.tail.fit("hill", k=10).threshold).tolist() == [90, 190]

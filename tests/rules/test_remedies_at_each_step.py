@@ -40,6 +40,10 @@ def quoted(pattern, data, **options):
     return re.search(pattern, str(caught[0].message))[1]
 
 
+def followed(advice, data):
+    return eval("data" + advice, {"data": data})
+
+
 def quietly(data, **options):
     with warnings.catch_warnings(action="ignore", category=xtail.TailWarning):
         return levels(data, **options)
@@ -51,7 +55,7 @@ def test_dry_steps_left_out(step, wet):
     whole = rain_at(step, wet)
     kept, expected = whole[whole > 0], levels(whole, **GPD | {"k": 100})
     restore = quoted(r"restore them with (\.\S+(?: fill_value=0\))?)\.", kept, **GPD | {"k": 100})
-    assert_same(levels(eval("kept" + restore), **GPD | {"k": 100}), expected, LEVEL, 1e-3)
+    assert_same(levels(followed(restore, kept), **GPD | {"k": 100}), expected, LEVEL, 1e-3)
     # A list lasts from its first event to its last, plus the mean gap.
     assert_same(quietly(kept, record="events", **GPD | {"k": 100}), expected, LEVEL, 0.02)
 
@@ -62,7 +66,7 @@ def test_dry_steps_left_out_under_a_duration(step, model):
     whole, options = rain_at(step), {"model": model, "duration": STEPS[step][1], "aggregate": "sum"}
     kept = whole[whole > 0]
     restore = quoted(r"restore them with (\.\S+ fill_value=0\))", kept, **options)
-    assert_same(quietly(eval("kept" + restore), **options), quietly(whole, **options))
+    assert_same(quietly(followed(restore, kept), **options), quietly(whole, **options))
 
 
 @every_step
@@ -102,12 +106,12 @@ def test_extra_reports_when_it_is_wet(step, share):
     with warnings.catch_warnings(record=True, action="always") as caught:
         levels(reports, **options)
     keep = re.search(r"as with (\.asfreq\(\S+\))", str(caught[0].message))[1]
-    assert_same(quietly(eval("reports" + keep), **options), quietly(whole, **options))
+    assert_same(quietly(followed(keep, reports), **options), quietly(whole, **options))
 
     parts = pd.concat([whole.sub(wet / 2, fill_value=0), early]).sort_index()
     add = re.search(r"add them up with (.*min_count=1\))", str(caught[0].message))[1]
     assert_same(
-        quietly(eval("parts" + add), **options), quietly(whole, **options), ["return_level"]
+        quietly(followed(add, parts), **options), quietly(whole, **options), ["return_level"]
     )
 
 

@@ -98,7 +98,7 @@ def test_a_result_without_any_one_variable(grid, model):
 def test_an_unstacked_result_is_refused(grid):
     result = levels(grid[:, 0].to_pandas(), "gev", [10, 100])
     for level in (0, 1):
-        with pytest.raises(ValueError, match="result=.*stack"):
+        with pytest.raises(ValueError, match=r"result=.*stack"):
             xtail.predict(result.unstack(level), return_period=20)
 
 

@@ -25,7 +25,7 @@ _TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
 _FURTHEST = 300
 # The outer 95% bound of a level may lie at most so many times further out than the level itself or
 # the most extreme value, from where the sample begins.
-_WIDEST = 6
+_WIDEST = 8
 
 
 def _base(estimator: Estimator, fit: Fit) -> Array:

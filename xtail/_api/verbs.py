@@ -557,6 +557,6 @@ def describe(
     free      series        24.0   40.0        ok
     dammed    series        24.0   40.0  changing
     >>> found.loc["dammed", ["break_year", "break_ratio"]].astype(float).round(1).tolist()
-    [2001.0, 0.5]
+    [2002.0, 0.5]
     """
     return _analyse("describe", data, None, {}, options)

@@ -301,6 +301,11 @@ class Job:
             return counted_in_steps(summaries, stamps, own, self.strata, self.years), own
         for stratum, summary in enumerate(summaries):
             unsuited = steps_in(self.strata.duration(stratum), own.step_days * _DAY) == 0
+            if summary.window_step is not None:
+                # A stretch with few values may have shown another step than the whole record does.
+                unsuited = unsuited | (
+                    np.abs(summary.window_step / _DAY / own.step_days - 1) > 0.05
+                )
             summaries[stratum] = summary.emptied(np.broadcast_to(unsuited, summary.n.shape))
         return summaries, own
 
