@@ -96,3 +96,24 @@ def test_a_true_value_that_looks_like_a_code(rain):
         record = (rain / 8).mask(rain.index == "2000-05-05", value)
         found.append(levels(record, "auto", missing=[]).return_level.item())
     assert found[1] == pytest.approx(found[0], rel=0.002)
+
+
+@pytest.mark.parametrize("missing", [0.3, 0.6, 0.8, 0.9])
+@pytest.mark.parametrize("chunks", [25, 150])
+def test_scattered_values_have_the_same_windows_in_any_chunks(missing, chunks, monkeypatch):
+    monkeypatch.setattr("xtail._engine.layout._LEAF_CHUNKS", 1)
+    rng = np.random.default_rng(7)
+    values = np.where(rng.random((700, 40)) < missing, np.nan, rng.gamma(1, 9, (700, 40)))
+    grid = xr.DataArray(values, {"time": pd.date_range("2001", periods=700)}, ("time", "cell"))
+    found = grid.chunk(time=chunks).tail.fit("gpd", k=10, duration="2D")
+    np.testing.assert_array_equal(found.n, grid.rolling(time=2).sum().count("time"))
+
+
+def test_plots_of_daily_and_annual_stations():
+    table = pd.concat({x: station(x) for x in ("annual", "daily")}, axis=1, sort=True)
+    annual, daily = table.tail.plot.qq(model="auto")
+    assert "maxima" in annual.get_legend().get_texts()[0].get_text() + annual.get_ylabel()
+    assert "maxima" not in daily.get_legend().get_texts()[0].get_text() + daily.get_ylabel()
+    assert table.tail.plot.diagnostics(model="auto") is not None
+    with pytest.raises(ValueError, match="none at the records of maxima"):
+        table.tail.plot.stability(model="auto")

@@ -4,11 +4,13 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Unpack, overload
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xtail._api.containers import LazyTable, Table, check_in_memory, in_memory, is_lazy_table
 from xtail._arguments.options import OneOrMore, PerLocation, PredictOptions
+from xtail._common.checks import Number
 
 
 def _take(
@@ -127,8 +129,8 @@ def predict(
 def pool(
     result: Table,
     *,
-    neighbours: int = 30,
-    within: float | None = None,
+    neighbours: int | np.integer[Any] = 30,
+    within: Number | None = None,
     regions: Any = None,
     coords: Any = None,
 ) -> pd.DataFrame: ...
@@ -136,8 +138,8 @@ def pool(
 def pool(
     result: xr.Dataset,
     *,
-    neighbours: int = 30,
-    within: float | None = None,
+    neighbours: int | np.integer[Any] = 30,
+    within: Number | None = None,
     regions: Any = None,
     coords: Any = None,
 ) -> xr.Dataset: ...
@@ -145,16 +147,16 @@ def pool(
 def pool(
     result: LazyTable,
     *,
-    neighbours: int = 30,
-    within: float | None = None,
+    neighbours: int | np.integer[Any] = 30,
+    within: Number | None = None,
     regions: Any = None,
     coords: Any = None,
 ) -> LazyTable: ...
 def pool(
     result: Table | xr.Dataset | LazyTable,
     *,
-    neighbours: int = 30,
-    within: float | None = None,
+    neighbours: int | np.integer[Any] = 30,
+    within: Number | None = None,
     regions: Any = None,
     coords: Any = None,
 ) -> pd.DataFrame | xr.Dataset | LazyTable:
@@ -206,7 +208,7 @@ def change(
     along: Hashable = "at",
     level: OneOrMore | PerLocation | None = None,
     return_period: OneOrMore | None = None,
-    confidence: float | None = None,
+    confidence: Number | None = None,
 ) -> pd.DataFrame: ...
 @overload
 def change(
@@ -216,7 +218,7 @@ def change(
     along: Hashable = "at",
     level: OneOrMore | PerLocation | None = None,
     return_period: OneOrMore | None = None,
-    confidence: float | None = None,
+    confidence: Number | None = None,
 ) -> xr.Dataset: ...
 @overload
 def change(
@@ -226,7 +228,7 @@ def change(
     along: Hashable = "at",
     level: OneOrMore | PerLocation | None = None,
     return_period: OneOrMore | None = None,
-    confidence: float | None = None,
+    confidence: Number | None = None,
 ) -> LazyTable: ...
 def change(
     result: Table | xr.Dataset | LazyTable,
@@ -235,7 +237,7 @@ def change(
     along: Hashable = "at",
     level: OneOrMore | PerLocation | None = None,
     return_period: OneOrMore | None = None,
-    confidence: float | None = None,
+    confidence: Number | None = None,
 ) -> pd.DataFrame | xr.Dataset | LazyTable:
     """Say how much likelier an event has become, and how far its level has moved.
 

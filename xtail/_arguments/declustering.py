@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xtail._request.request import Declustering, Duration
+from xtail._request.request import Declustering
+
+Duration = str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOffset
 
 # The seconds in each unit, by its spellings in lower case.
 _UNITS = {
@@ -59,7 +61,7 @@ class Runs:
     [7.0, 9.0]
     """
 
-    length: Duration | pd.offsets.BaseOffset
+    length: Duration
 
     def __post_init__(self) -> None:
         parse_seconds("Runs: length", self.length)

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xtail._arguments.declustering import Runs
+from xtail._arguments.declustering import Duration, Runs
 from xtail._arguments.trend import Trend
+from xtail._common.checks import Number
 from xtail._request.model import Model
-from xtail._request.request import Duration
 
-Number = float | np.integer[Any] | np.floating[Any]
 OneOrMore = Number | Iterable[Number]
 PerLocation = (
     pd.Series | xr.DataArray | xr.Dataset | Mapping[Any, Number | xr.DataArray | pd.Series]

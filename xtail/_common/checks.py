@@ -2,8 +2,11 @@
 
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 import numpy as np
+
+Number = float | np.integer[Any] | np.floating[Any]
 
 
 def is_number(value: object) -> bool:

@@ -24,6 +24,8 @@ Tile = tuple[slice, ...]
 _WIDEST_TILE = 4096
 _KEPT_PER_TILE = 2**21
 _SHORTEST_PIECE = 24
+# So many values in a stretch show its step even if a few of them lie between two steps.
+_SHOWS_A_STEP = 24
 _ROLLED_AT_ONCE = 2**22
 # Keeps a task short enough for Ctrl-C to be heard.
 _FITS_PER_TASK = 2**15
@@ -148,8 +150,18 @@ class _Blocks(Source):
             presence = find_presence(batch, batch.count().valid, np.arange(rows.size))
             if axis.uneven.any():
                 axis = ValidRows.of(timeline, rows, np.zeros(rows.size, np.int64)).read()
-        stamps = Stamps(timeline, axis, presence, rows)
-        return stamps.read(self.job.request), (presence.n > 0) & (presence.n < presence.length)
+        own = Stamps(timeline, axis, presence, rows).read(self.job.request)
+        if not self.whole:
+            # Scattered values can suggest a slower step by chance. Unless a stretch keeps to that
+            # step, its windows are formed at its shortest gap, so that none of the record's is lost.
+            dense = (presence.n >= _SHOWS_A_STEP) & (own.spacing < 1.2)
+            by_chance = own.off_step > np.where(dense, 0.1 * presence.n, 0)
+            by_chance &= (own.shortest_gap_days > 0) & axis.regular & (axis.off_step == 0)
+            if by_chance.any():
+                own = replace(
+                    own, step_days=np.where(by_chance, own.shortest_gap_days, own.step_days)
+                )
+        return own, (presence.n > 0) & (presence.n < presence.length)
 
     def rolled(self, values: Values, windows: Windows) -> Values:
         assert self.job.timeline is not None

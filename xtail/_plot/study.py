@@ -125,12 +125,19 @@ class Study:
                 f"{plot}() shows one fit: give one {name}, or see stability() for many"
             )
 
+    @property
+    def has_thresholds(self) -> bool:
+        """Whether some model has a threshold at every location."""
+        on_maxima = {x.model for x in self.estimators if not has_threshold(x)}
+        return any(model not in on_maxima for model in self.request.models)
+
     def require_threshold(self, plot: str) -> None:
         """Refuse models that have no threshold to choose."""
-        if not any(map(has_threshold, self.estimators)):
+        if not self.has_thresholds:
+            where = "at the records of maxima" if self.request.on_maxima is None else "here"
             raise ValueError(
                 f"{plot}() helps to choose a threshold, and {' and '.join(map(repr, self.labels))} "
-                "has none here: it takes the extreme of every year. Check that fit with qq(), "
+                f"has none {where}: it takes the extreme of every year. Check that fit with qq(), "
                 "return_levels() or diagnostics(), or use a threshold model such as 'gpd'"
             )
 

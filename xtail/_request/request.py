@@ -1,6 +1,5 @@
 """What a call asks for."""
 
-import datetime
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +8,6 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._request.model import Model
 
-Duration = str | datetime.timedelta | np.timedelta64
 TARGETS = ("p", "return_period", "level", "beta")
 # The dimensions along which one fit has several values.
 ASKED = (*TARGETS, "at", "covariate")

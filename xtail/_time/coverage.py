@@ -26,6 +26,8 @@ class Coverage:
     usual_gap_days, step_days
         The usual gap between two stamps, and the step of a series with these stamps. The step is
         the shorter of the two where so many rows are absent that most gaps span several steps.
+    shortest_gap_days
+        The shortest gap between two stamps.
     uneven
         Whether the step changes along the record. `step_days` is then the finest.
     unbroken, gapless
@@ -49,6 +51,7 @@ class Coverage:
     regular: Array
     may_be_series: Array
     usual_gap_days: Array
+    shortest_gap_days: Array
     step_days: Array
     uneven: Array
     unbroken: Array
@@ -142,6 +145,7 @@ class Coverage:
             regular=total(~self.regular) == 0,
             may_be_series=total(~(self.regular | self.may_be_series)) == 0,
             usual_gap_days=mean(self.usual_gap_days),
+            shortest_gap_days=mean(self.shortest_gap_days),
             step_days=mean(self.step_days),
             uneven=total(self.uneven) > 0,
             unbroken=total(~self.unbroken) == 0,

@@ -143,6 +143,7 @@ def _read(clock: Clock, offsets: Array, with_span: bool) -> Coverage:
         regular=regular,
         may_be_series=may_be_series & ~repeats,
         usual_gap_days=usual,
+        shortest_gap_days=counts.shortest / clock.per_day,
         step_days=step,
         uneven=uneven,
         unbroken=(counts.on_step == rows - 1) & (rows * step >= year - 1),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from xtail._common.checks import is_number
+from xtail._common.checks import Number, is_number
 from xtail._models.auto.events import OnEvents
 from xtail._models.auto.maxima import OnMaxima
 from xtail._models.base import Estimator, estimates
@@ -36,7 +36,7 @@ class Auto(Model):
     """
 
     _name = "auto"
-    shape: tuple[float, float] | None = None
+    shape: tuple[Number, Number] | None = None
 
     def __post_init__(self) -> None:
         if self.shape is None:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.checks import check_choice, is_number
+from xtail._common.checks import Number, check_choice, is_number
 from xtail._common.status import Status, flag
 from xtail._models.abilities import Curved, Invertible
 from xtail._models.base import Estimator, estimates
@@ -48,12 +48,12 @@ class LogPearson3(Model):
 
     _name = "lp3"
     estimator: Literal["moments", "lmoments"] = "moments"
-    skew: float | None = None
+    skew: Number | None = None
 
     def __post_init__(self) -> None:
         check_choice("estimator", self.estimator, ("moments", "lmoments"))
         if self.skew is not None:
-            if not (is_number(self.skew) and abs(self.skew) < 10):
+            if not (is_number(self.skew) and abs(float(self.skew)) < 10):
                 raise ValueError(f"skew={self.skew!r} must be None or a number such as -0.3")
             object.__setattr__(self, "skew", float(self.skew))
 

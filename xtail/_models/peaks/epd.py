@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.checks import is_number
+from xtail._common.checks import Number, is_number
 from xtail._common.status import Status, flag, gravest
 from xtail._models.abilities import LimitLaws
 from xtail._models.base import estimates
@@ -50,8 +50,8 @@ class EPD(Model):
     """
 
     _name = "epd"
-    alpha: float = 0.5
-    rho: float | Literal["estimate"] = -1
+    alpha: Number = 0.5
+    rho: Number | Literal["estimate"] = -1
 
     def __post_init__(self) -> None:
         if not (is_number(self.alpha) and self.alpha >= 0):

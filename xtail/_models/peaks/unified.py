@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xtail._common.arrays import Array, box_cox, inverse_box_cox
-from xtail._common.checks import is_number
+from xtail._common.checks import Number, is_number
 from xtail._common.elementary import exp, log, log1p
 from xtail._common.status import Status, flag, gravest
 from xtail._models.abilities import Evidence, Invertible, LimitLaws, Poolable
@@ -45,8 +45,8 @@ class Unified(Model):
     """
 
     _name = "unified"
-    tau: float | tuple[float, float] | None = None
-    ratio: float = 0.1
+    tau: Number | tuple[Number, Number] | None = None
+    ratio: Number = 0.1
 
     def __post_init__(self) -> None:
         if not (is_number(self.ratio) and 0 < self.ratio < 1):
@@ -92,7 +92,7 @@ class UnifiedEstimator(LogTail, LimitLaws, Invertible):
                 self.sample,
                 usual_k=_usual_k,
                 least_k=math.ceil(2 / model.ratio - 1e-9) - 1,
-                anchor_share=model.ratio,
+                anchor_share=float(model.ratio),
                 stability_range=(round(5 / model.ratio), round(50 / model.ratio)),
             )
 

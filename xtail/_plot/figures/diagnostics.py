@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from xtail._plot import canvas
 from xtail._plot.figures import density, mean_excess, qq, record, return_levels, stability, trend
 from xtail._plot.panel import Panel
-from xtail._plot.study import Study, has_threshold
+from xtail._plot.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ def plots(studies: Sequence[Study], variable: str | None, targets: Mapping[str, 
     """Return the plots of a page. Block maxima have no threshold to defend."""
     study, asked = studies[0], any(x is not None for x in targets.values())
     middle: list[Plot] = [density.draw]
-    if all(any(map(has_threshold, x.estimators)) for x in studies):
+    if all(x.has_thresholds for x in studies):
         # A level is what a page like this defends, and it compares across models.
         if variable is None and not asked:
             variable = "return_level" if study.timed else "extreme_quantile"
