@@ -52,6 +52,7 @@ def against_nanmax():
             lambda data: data.tail.fit(k=range(50, 550, 10), p=1e-4, beta=1),
             40,
         ),
+        "`describe()`": (lambda data: data.tail.describe(), 6),
         "45 k, two p, two β": (
             lambda data: data.tail.fit(k=range(50, 500, 10), p=[1e-4, 1e-5], beta=[1, 2]),
             None,
@@ -75,10 +76,12 @@ def without_doubts(job):
         found.keeps.pop(xtail._sample.dependence.STORMS, None)
         return found
 
+    sound = property(lambda observed: np.zeros(observed.cells, np.int8))
     with ExitStack() as stack:
         stack.enter_context(mock.patch("xtail._sample.peaks.Peaks.need", without_storms))
         for check in ("estimate.contradiction", "answers.doubt_levels"):
             stack.enter_context(mock.patch(f"xtail._answers.{check}", lambda *_: np.int8(0)))
+        stack.enter_context(mock.patch("xtail._sample.observed.Observed.doubts", sound))
         job()
 
 

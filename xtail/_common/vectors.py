@@ -162,6 +162,24 @@ def counted(code: _Code, counts: Any, flags: Any) -> Any:
     return code.add(counts, code.zext(flags, counts.type))
 
 
+def _over_lanes(code: _Code, vector: Any, join: Callable[[Any, Any], Any]) -> Any:
+    for step in (4, 2, 1):
+        vector = join(vector, code.mix(vector, vector, [i ^ step for i in range(LANES)]))
+    return vector
+
+
+@_gives("vector")
+def largest_of_lanes(code: _Code, vector: Any) -> Any:
+    """Put the largest of all lanes in every lane. None of them may be NaN."""
+    return _over_lanes(code, vector, lambda one, other: code.pick(">", one, other))
+
+
+@_gives("vector")
+def sum_of_lanes(code: _Code, counts: Any) -> Any:
+    """Put the sum of some counts in every lane."""
+    return _over_lanes(code, counts, code.add)
+
+
 def _bits(code: _Code, flags: Any) -> Any:
     return code.zext(code.bitcast(flags, code.int(LANES)), code.int(64))
 

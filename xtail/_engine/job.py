@@ -424,7 +424,7 @@ def _by_model_and_path(field: Field, models: Sequence[Arrays], plan: Plan) -> Ar
             for own in models
         ]
     stacked = np.stack(each) if len(each) > 1 else each[0][None]
-    values = np.moveaxis(
-        stacked.reshape(len(each), *present.shape[:-1], plan.request.path_size, -1), -2, 1
-    )
+    values = stacked.reshape(len(each), *present.shape[:-1], plan.request.path_size, -1)
+    path = values.ndim - 2
+    values = values.transpose(0, path, *range(1, path), path + 1)
     return values if "model" in field.axes else values[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,12 @@ def describe_columns(variables: Mapping[str, Variable]) -> dict[str, dict[str, A
 def _as_words(codes: Array, flags: Mapping[str, Any]) -> pd.Categorical:
     places = np.zeros(128, np.int8)
     places[flags["flag_values"]] = range(len(flags["flag_values"]))
-    return pd.Categorical.from_codes(places[codes], flags["flag_meanings"].split())
+    return pd.Categorical.from_codes(places[codes], dtype=_words(flags["flag_meanings"]))
+
+
+@lru_cache(16)
+def _words(meanings: str) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(meanings.split())
 
 
 def as_codes(column: pd.Series, meanings: type[IntEnum]) -> tuple[Array, dict[str, Any]]:

@@ -108,6 +108,13 @@ class Across:
 
     def sweep(self, batch: "Batch", cut: Array, first: int, into: Found, counts: Counts) -> None:
         room, runs = LANES * (min(self.cells, sweeps.STRIP) + 2 * LANES), batch.runs
+        if np.isposinf(cut).all():
+            blank = read_only(np.full(self.cells, np.nan, batch.dtype), self.cells)
+            sweeps.count_across(
+                self.flat, self.stride, self.length, batch.dtype.type(batch.sign), first,
+                runs.borders, runs.blocks, int(runs.at(first)), blank, *counts.arrays,
+            )  # fmt: skip
+            return
         sweeps.sweep_across(
             self.flat, self.stride, self.length, sweeps.signs_of(batch.sign, batch.dtype), cut, first,
             runs.borders, runs.blocks, int(runs.at(first)), *into.flat, *counts.arrays,

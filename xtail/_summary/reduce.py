@@ -27,7 +27,17 @@ _ROWS_IN_A_BLOCK = 512
 def in_blocks(batch: Batch, years: Years | None, most_rows: int) -> Batch:
     """Return a batch that knows the block of each row: its year, if the record has years."""
     if years is not None:
-        return replace(batch, runs=Runs.of(years(batch.rows), years.numbers.size))
+        count, starts = years.numbers.size, batch.row_starts
+        long_series = batch.rows.size > 100 * count * batch.cells
+        if starts.any() and long_series and years.timeline and years.timeline.members == 1:
+            # Each location of a table has its own rows. A search spares finding the year of each.
+            borders = np.r_[
+                years.borders(batch.rows, starts, starts + batch.lengths).flat, batch.rows.size
+            ]
+            used = np.flatnonzero(np.diff(borders))
+            runs = Runs(np.r_[borders[used], batch.rows.size], used % count, count)
+            return replace(batch, runs=runs)
+        return replace(batch, runs=Runs.of(years(batch.rows), count))
     count = most_rows // _ROWS_IN_A_BLOCK + 1
     return replace(batch, runs=Runs.of(batch.rows // _ROWS_IN_A_BLOCK % count, count))
 

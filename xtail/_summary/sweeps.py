@@ -23,12 +23,14 @@ from xtail._common.vectors import (
     is_positive,
     is_valid,
     larger,
+    largest_of_lanes,
     list_bits,
     load,
     prefetch,
     smaller,
     splat,
     store,
+    sum_of_lanes,
     times,
 )
 
@@ -164,6 +166,37 @@ def sweep_across(
 
 
 @kernel
+def count_across(
+    flat: Array, stride: int, length: int, sign: float, first: int,
+    borders: Array, blocks: Array, first_run: int, blank: Array,
+    valid: Array, positive: Array, lowest: Array, highest: Array,
+) -> None:  # fmt: skip
+    """Do as `sweep_across` does where no value is to be collected, which is a third quicker.
+
+    It takes four rows at a time, and the row of NaN in `blank` stands in for those beyond a run.
+    """
+    time, run = 0, first_run
+    while time < length:
+        run += borders[run + 1] == first + time
+        at, left = time * stride, min(borders[run + 1] - first, length) - time
+        valid_in_block, highest_in_block = valid[blocks[run]], highest[blocks[run]]
+        a, b = flat[at:], flat[at + stride :] if left > 1 else blank
+        c = flat[at + 2 * stride :] if left > 2 else blank
+        d = flat[at + 3 * stride :] if left > 3 else blank
+        for cell in range(lowest.size):
+            low, high = lowest[cell], highest_in_block[cell]
+            seen, above = valid_in_block[cell], positive[cell]
+            for raw in (a[cell], b[cell], c[cell], d[cell]):
+                value = raw * sign
+                low = value if value < low else low
+                high = value if value > high else high
+                seen, above = np.int32(seen + (value == value)), np.int32(above + (value > 0))
+            lowest[cell], highest_in_block[cell] = low, high
+            valid_in_block[cell], positive[cell] = seen, above
+        time += min(left, 4)
+
+
+@kernel
 def sweep_along(
     flat: Array, starts: Array, lengths: Array, signs: Array, cut: Array, first: int,
     borders: Array, blocks: Array, first_runs: Array, row_starts: Array,
@@ -219,13 +252,10 @@ def sweep_along(
                 pair = np.uint64(2 * (cell * width + min(total + i, width - 1)))
                 values[pair] = flat[np.uint64(begin + marks[i])] * factor
                 places[pair + np.uint64(1)] = first + marks[i]
-            store(counts, 0, seen)
-            store(ends, 0, high)
-            seen_in_all, highest_of_all = valid[block, cell], ends[0]
-            for lane in range(LANES):
-                seen_in_all += counts[lane]
-                highest_of_all = max(highest_of_all, ends[lane])
-            valid[block, cell], highest[block, cell] = seen_in_all, highest_of_all
+            store(counts, 0, sum_of_lanes(seen))
+            store(ends, 0, largest_of_lanes(high))
+            valid[block, cell] += counts[0]
+            highest[block, cell] = ends[0]
             total, dense, outer = total + found, 16 * found > end - outer, end
         count[cell] = total
         store(counts, 0, above)

@@ -71,23 +71,52 @@ class Clock:
         return self._by_date(lambda month, _: (month - month.min() // 12 * 12).astype(np.int32))
 
     @cached_property
-    def first_year(self) -> int:
+    def year_range(self) -> tuple[int, int]:
+        """The calendar years of the earliest stamp and of the latest."""
         if self.dates is not None:
-            return int(self.dates[0].min()) // 12
-        day = np.datetime64(self.bounds[0] // (self.per_second * _DAY), "D")
-        return int(day.astype("M8[Y]").astype(int)) + 1970
+            return int(self.dates[0].min()) // 12, int(self.dates[0].max()) // 12
+        days = (np.array(self.bounds) // (self.per_second * _DAY)).astype("M8[D]")
+        first, last = (days.astype("M8[Y]").astype(int) + 1970).tolist()
+        return first, last
+
+    @property
+    def first_year(self) -> int:
+        return self.year_range[0]
+
+    def first_rows_from(self, months: Array, rows: Array, starts: Array, stops: Array) -> Array:
+        """Find the first place in `rows` that is in each of some months, or later.
+
+        The search runs between each pair of `starts` and `stops`, where the rows are in order of time.
+        The result has a row for each pair, and the months count as those of `self.months` do.
+        """
+        if self.dates is None:
+            # Only the rows that the search visits are read. Days cannot overflow, as ticks could.
+            wanted = (months + 12 * (self.first_year - 1970)).astype("M8[M]").astype("M8[D]")
+            wanted, stamps, unit = wanted.astype(np.int64), self.wall, self.per_second * _DAY
+        else:
+            wanted, stamps, unit = months, self.months, 1
+        place = np.repeat(starts[:, None], months.size, axis=1)
+        for power in reversed(range(int((stops - starts).max()).bit_length())):
+            ahead = np.minimum(place + 2**power, stops[:, None])
+            place = np.where(stamps[rows[ahead - 1]] // unit < wanted, ahead, place)
+        return place
 
     def _by_date(self, function: Any) -> Array:
         if self.dates is not None:
             return function(*self.dates)
         per_day = self.per_second * _DAY
         first, last = (bound // per_day for bound in self.bounds)
-        few = self.wall.size <= last - first
-        days = (self.wall // per_day if few else np.arange(first, last + 1)).astype("M8[D]")
-        months = days.astype("M8[M]")
-        table = function(months.astype(np.int64), (days - months).astype(np.int64))
-        if few:
-            return table
+        if self.wall.size <= (last - first) // 4:
+            days = (self.wall // per_day).astype("M8[D]")
+            months = days.astype("M8[M]")
+            return function(months.astype(np.int64), (days - months).astype(np.int64))
+        # Finding the month of a day is slow, so a table of all days is built month by month.
+        ends = np.array([first, last]).astype("M8[D]").astype("M8[M]").astype(np.int64)
+        months = np.arange(ends[0], ends[1] + 2)
+        first_days = months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+        lengths, first = np.diff(first_days), int(first_days[0])
+        day_of_month = np.arange(first, first_days[-1]) - first_days[:-1].repeat(lengths)
+        table = function(months[:-1].repeat(lengths), day_of_month)
         found = np.empty(self.wall.size, table.dtype)
         _look_up(self.wall, first, per_day, table, found)
         return found

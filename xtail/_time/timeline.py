@@ -40,7 +40,11 @@ class Timeline:
         return seconds + member * np.ceil((last - first) / self.clock.per_second + 1e9)
 
     def slots(self, rows: Array) -> Array:
-        return self.clock.slots.take(self.split(rows)[1])
+        rows = self.split(rows)[1]
+        if rows.size and rows[-1] - rows[0] == rows.size - 1 and (rows[1:] > rows[:-1]).all():
+            # The rows are consecutive, as in a sorted table, and a slice copies nothing.
+            return self.clock.slots[rows[0] : rows[-1] + 1]
+        return self.clock.slots.take(rows)
 
     def months(self, rows: Array) -> Array:
         member, rows = self.split(rows)
@@ -48,7 +52,8 @@ class Timeline:
 
     @cached_property
     def _months(self) -> int:
-        return (int(self.clock.months.max()) // 12 + 1) * 12
+        first, last = self.clock.year_range
+        return (last - first + 1) * 12
 
     @property
     def month_count(self) -> int:
@@ -74,6 +79,12 @@ class Years:
         member, rows = self.timeline.split(rows)
         year = (self.timeline.clock.months.take(rows) + (13 - self.first_month) % 12) // 12
         return (member * self._each + year).astype(np.int32)
+
+    def borders(self, rows: Array, starts: Array, stops: Array) -> Array:
+        """Return where each year begins in some stretches of `rows`, which are in order of time."""
+        assert self.timeline is not None and self.timeline.members == 1
+        months = 12 * np.arange(self._each) - (13 - self.first_month) % 12
+        return self.timeline.clock.first_rows_from(months, rows, starts, stops)
 
     @cached_property
     def _each(self) -> int:
