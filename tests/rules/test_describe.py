@@ -102,7 +102,7 @@ def test_sound_records_are_seldom_doubted(memory):
     days, cells = pd.date_range("1981", "2020-12-31"), 1000
     noise = np.random.default_rng(6).standard_normal((days.size, cells), "f4")
     weather = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
-    season = np.sin(2 * np.pi * days.dayofyear.to_numpy() / 365.25)[:, None]
+    season = np.sin(2 * np.pi * days.day_of_year.to_numpy() / 365.25)[:, None]
     flow = xr.DataArray(np.exp(3 + weather / 2 + season).round(1), {"time": days}, ("time", "cell"))
     doubted = (flow.tail.describe().status != Status.ok).sum()
     # At the promised rate of 1%, more than this many would come once in a thousand times.

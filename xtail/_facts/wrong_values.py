@@ -11,6 +11,9 @@ from xtail._summary.outliers import Outliers, stands_apart
 
 # A code matches within this share of itself, since it may have passed through float32.
 _SAME_CODE = 2e-7
+# Rounded readings hit a number such as 99 or 111 by chance, so a value that only looks like a code
+# must lie further out than one that repeats: by this share of the range of the rest.
+_CODE_APART = 0.5
 
 
 def without_codes(values: Array, codes: Sequence[float]) -> Array:
@@ -46,7 +49,7 @@ def suspect_value(outliers: Outliers) -> Array:
     found = np.where(stuck & (outliers.runner_up > -ends[:, 1]), ends[:, 0], np.nan)
     if (ends == ordinary).all():
         return found
-    coded = looks_like_code(ends) & stands_apart(ends, ordinary, -ordinary[:, ::-1])
+    coded = looks_like_code(ends) & stands_apart(ends, ordinary, -ordinary[:, ::-1], _CODE_APART)
     coded &= (ordinary.sum(axis=1) > 0)[:, None] & (ends > ordinary)
     # Among huge values only the rule for the well-known codes can tell a code from a small unit.
     coded &= np.abs(ends) < HUGE

@@ -13,9 +13,9 @@ from xtail._summary.fills import HUGE, looks_like_code
 _APART = 1 / 3
 
 
-def stands_apart(value: Array, next_value: Array, lowest: Array) -> Array:
+def stands_apart(value: Array, next_value: Array, lowest: Array, share: float = _APART) -> Array:
     """Tell where the highest value lies far above the next, for the range from that to the lowest."""
-    return value - next_value > _APART * (next_value - lowest)
+    return value - next_value > share * (next_value - lowest)
 
 
 @dataclass(frozen=True)
