@@ -46,7 +46,7 @@ def contradiction(estimator: Estimator, fit: Fit, extreme: Array) -> Array:
     slack = _SLACK * (extreme - _base(estimator, fit)) / np.sqrt(fit["k"])
     odd = (extreme - slack > highest) | ((extreme + slack < lowest) & (rarity[1] > least))
     # Zeros are a mass of their own.
-    return flag(odd & ~(fit.get("zero_share", 0) > 0), Status.contradicted)
+    return flag(odd & np.logical_not(fit.get("zero_share", 0) > 0), Status.contradicted)
 
 
 def doubt_levels(
