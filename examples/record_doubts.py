@@ -21,13 +21,18 @@ CELLS = 4000
 
 def persistent(rng, shape, memory):
     """Return standard normal values with this correlation from one day to the next."""
-    return signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(shape), axis=0)
+    return signal.lfilter(
+        [np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(shape), axis=0
+    )
 
 
 def simulated(years):
     """Yield the name, the values and the side of each kind of sound daily record."""
     days, rng = pd.date_range("1951", f"{1950 + years}-12-31"), np.random.default_rng(years)
-    shape, season = (days.size, CELLS), np.sin(2 * np.pi * days.day_of_year.values / 365.25)[:, None]
+    shape, season = (
+        (days.size, CELLS),
+        np.sin(2 * np.pi * days.day_of_year.values / 365.25)[:, None],
+    )
 
     def dated(values):
         return xr.DataArray(values, {"time": days}, ("time", "cell"))
@@ -55,7 +60,9 @@ def real(folder):
 
 def shares(values, side):
     """Return the number of records, and the percentage of them that has each doubt."""
-    counts = xtail.statuses(values.tail.describe(side=side))["count"].drop("no_data", errors="ignore")
+    counts = xtail.statuses(values.tail.describe(side=side))["count"].drop(
+        "no_data", errors="ignore"
+    )
     found = 100 * counts.reindex(DOUBTS, fill_value=0) / counts.sum()
     return pd.Series({"records": counts.sum(), **found, "together": found.sum()})
 

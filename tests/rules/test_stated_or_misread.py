@@ -196,3 +196,21 @@ def test_a_result_by_duration_keeps_its_hours_in_a_spreadsheet(rain):
     found = levels(rain.set_axis(pd.date_range("2001", periods=rain.size, freq="12h")), "gumbel",
                    duration=["12h", "24h"])  # fmt: skip
     assert found.duration_hours.tolist() == [12, 24]
+
+
+def test_each_variable_of_a_dataset_has_its_own_statements(rain):
+    coded = rain.mask(rain.index == "2000-05-05", 888)
+    dataset = xr.Dataset({"coded": coded, "heat": rain})
+    found = dataset.tail.describe(missing={"coded": [888]}, quantity={"heat": "temperature"})
+    assert (found.coded_n, found.heat_n) == (rain.size - 1, rain.size)
+    assert found.coded_quantity != found.heat_quantity
+    with pytest.raises(ValueError, match="missing= names 'code', but the variables are"):
+        dataset.tail.describe(missing={"code": [888]})
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"record": "max"}, {"quantity": "rain"}, {"missing": "NA"}, {"missing": True}]
+)
+def test_a_wrong_statement_is_refused(rain, wrong):
+    with pytest.raises((TypeError, ValueError), match=f"{next(iter(wrong))}="):
+        rain.tail.describe(**wrong)

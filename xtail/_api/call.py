@@ -1,6 +1,6 @@
 """A verb's arguments, as they were given."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,6 +36,13 @@ class Call:
             for name, attribute in _PER_LOCATION.items()
             if given.get(name) is not None and getattr(request, attribute).form == "map"
         }
+
+    def check_variables(self, names: Collection[Any]) -> None:
+        """Refuse a statement about a variable that a Dataset lacks, which would else be lost."""
+        for key in sorted(_STATEMENTS & self.options.keys()):
+            given = self.options[key]
+            for name in given.keys() - set(names) if isinstance(given, Mapping) else ():
+                raise ValueError(f"{key}= names {name!r}, but the variables are {list(names)}")
 
     def for_variable(self, name: Any, units: Any, in_dataset: bool = False) -> "Call":
         """Pick a variable's own arguments, and put its threshold and level in its units."""

@@ -48,6 +48,7 @@ def _prepare_variables(data: xr.DataArray | xr.Dataset, call: Call) -> dict[str,
     data = with_companions(
         with_dates_as_coords(data, call.options.get("time"), call.options.get("by"))
     )
+    call.check_variables(data.data_vars)
     names, dims = measured_variables(data, call.options), sample_dims(data, call.options)
     if call.options.get("value") is not None:
         return {"": _prepare_grid(data[names[0]], call, data)}

@@ -1,22 +1,26 @@
-"""The calls of release 1 return what they did then. Only a doubt may be added."""
+"""The calls of each release return what they did then. Only a doubt may be added."""
 
 import gzip
 import json
 
 import numpy as np
 import pytest
-from release_1_calls import PINNED, calls, outcome
+import release_1_calls
+import release_2_calls
 
 from xtail._common.status import Status
 
-CALLS = calls()
-EXPECTED = json.loads(gzip.decompress(PINNED.read_bytes()))
+CALLS, EXPECTED = {}, {}
+for number, release in enumerate([release_1_calls, release_2_calls], 1):
+    CALLS |= {f"{number}: {name}": call for name, call in release.calls().items()}
+    pinned = json.loads(gzip.decompress(release.PINNED.read_bytes()))
+    EXPECTED |= {f"{number}: {name}": result for name, result in pinned.items()}
 LATER_DOUBTS = [x for status in Status if status > 27 for x in (status.name, status.value)]
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_call(name):
-    found, expected = outcome(*CALLS[name]), EXPECTED[name]
+    found, expected = release_1_calls.outcome(*CALLS[name]), EXPECTED[name]
     assert found["labels"] == expected["labels"]
     assert found["attrs"] == expected["attrs"]
     for variable, then in expected["variables"].items():
