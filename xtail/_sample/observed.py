@@ -200,7 +200,7 @@ class Observed:
         """Tell where `min_valid` leaves out a quarter or more of the years that have data."""
         return (3 * self.years_dropped >= self.years_complete) & (self.years_dropped > 0)
 
-    @property
+    @cached_property
     def has_scattered_gaps(self) -> Array:
         """Tell where so much is missing all along a series that a condition may have masked it."""
         facts, ends = self.facts, self.summary.outliers.ends
@@ -212,8 +212,9 @@ class Observed:
         scattered = (facts.spacing > _SPARSE) & ~has_zeros & (facts.step < 1.5 * 86_400)
         if not self.request.duration:
             # The first year and the last may be partial in any record.
-            seen = facts.by_year > 0
-            inner = seen & (seen.cumsum(axis=1) > 1) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 1)
+            inner, cells = facts.by_year > 0, np.arange(len(facts.by_year))
+            for years in (inner, inner[:, ::-1]):
+                years[cells, years.argmax(axis=1)] = False
             spacing = inner.sum(axis=1) / (facts.shares * inner).sum(axis=1)
             most = np.where(has_zeros, _SPARSE_WITH_ZEROS, _SPARSE)
             # Only rows that hold NaN can have been masked. Absent rows get a remark of their own.

@@ -1,8 +1,9 @@
 """A batch of series in memory, whichever way they lie there."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -126,9 +127,10 @@ class Across:
         return Across(read_only(copy, copy.size), cells.size, self.length, cells.size)
 
     def tally(self, labels: Array, label_starts: Array, size: int) -> Array:
-        counts = np.zeros((size, self.cells), np.int32)
-        tallies.tally_across(self.flat, self.stride, labels[: self.length], counts)
-        return counts.T
+        counts, labels = np.zeros((self.cells, size), np.int32), labels[: self.length]
+        order, room = np.argsort(labels, kind="stable"), np.zeros(self.cells, np.int32)
+        tallies.tally_across(self.flat, self.stride, labels, order, room, counts)
+        return counts
 
     def by_time(self, cells: Array) -> Array:
         size = self.flat.itemsize
@@ -347,10 +349,8 @@ class Batch:
 
     def tally(self, labels: Array, size: int) -> Array:
         """Count each location's valid values by label; `labels` runs parallel to `rows`."""
-        counts = np.zeros((self.cells, size), np.int32)
-        for piece, first in self.own_pieces():
-            counts += piece.tally(labels[first:], self.row_starts, size)
-        return counts
+        each = (x.tally(labels[first:], self.row_starts, size) for x, first in self.own_pieces())
+        return reduce(operator.iadd, each)
 
     def by_time(self, cells: Array) -> Array:
         """Copy out some locations as a (place, location) matrix, the margins included."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
-from xtail._summary.batch import Batch, Counts
+from xtail._summary.batch import Across, Batch, Counts
 from xtail._summary.fills import HUGE, looks_like_code
 
 # A value stands apart if its distance from the next one is this share of the range of all the rest.
@@ -79,11 +79,17 @@ def find_outliers(
     if (cells := np.flatnonzero((apart | count_all) & valid & (highest >= earlier))).size:
         runs, sign = batch.runs, batch.dtype.type(batch.sign)
         for piece, first in batch.own_pieces():
-            origins = batch.row_starts + first
-            _count_highest(
-                piece.flat, *piece.layout, origins, runs.borders, runs.blocks, runs.at(origins),
-                sign, cells, maxima, highest, repeats, runner_up,
-            )  # fmt: skip
+            origins, found = batch.row_starts + first, (maxima, highest, repeats, runner_up)
+            if isinstance(piece, Across):
+                _count_highest_across(
+                    piece.flat, piece.stride, piece.length, first, runs.borders, runs.blocks,
+                    int(runs.at(first)), sign, cells, np.empty_like(cells), *found,
+                )  # fmt: skip
+            else:
+                _count_highest_along(
+                    piece.flat, piece.starts, piece.lengths, origins, runs.borders, runs.blocks,
+                    runs.at(origins), sign, cells, *found,
+                )  # fmt: skip
     return Outliers(ends, ordinary, np.maximum(repeats, valid), runner_up)
 
 
@@ -99,8 +105,8 @@ def _highest_ordinary(series: Array) -> Array:
 
 
 @kernel
-def _count_highest(
-    flat: Array, starts: Array, stride: int, lengths: Array, origins: Array, borders: Array,
+def _count_highest_along(
+    flat: Array, starts: Array, lengths: Array, origins: Array, borders: Array,
     blocks: Array, first_runs: Array, sign: float, cells: Array, maxima: Array, highest: Array,
     repeats: Array, runner_up: Array,
 ) -> None:  # fmt: skip
@@ -111,8 +117,34 @@ def _count_highest(
             stop = min(borders[run + 1] - origins[cell], lengths[cell])
             if maxima[blocks[run], cell] == top:
                 for row in range(place, stop):
-                    value = flat[starts[cell] + row * stride] * sign
+                    value = flat[starts[cell] + row] * sign
                     repeats[cell] += value == top
                     second = value if second < value < top else second
             place, run = stop, run + 1
         runner_up[cell] = second
+
+
+@kernel
+def _count_highest_across(
+    flat: Array, stride: int, length: int, first: int, borders: Array, blocks: Array, run: int,
+    sign: float, cells: Array, chosen: Array, maxima: Array, highest: Array, repeats: Array,
+    runner_up: Array,
+) -> None:  # fmt: skip
+    """Do the same row by row, for locations that lie side by side. `chosen` is room for some cells."""
+    place = 0
+    while place < length:
+        stop, count = min(borders[run + 1] - first, length), 0
+        for cell in cells:
+            chosen[count] = cell
+            count += maxima[blocks[run], cell] == highest[cell]
+        for row in range(place, stop if count else place):
+            values = flat[row * stride :]
+            for i in range(count):
+                cell = np.uint64(chosen[i])
+                value = values[cell] * sign
+                if value > runner_up[cell]:
+                    if value == highest[cell]:
+                        repeats[cell] += 1
+                    else:
+                        runner_up[cell] = value
+        place, run = stop, run + 1

@@ -71,14 +71,16 @@ class Presence:
                 words[touched] |= every_row[:, None] * complete[cells]
             if isinstance(given, bytes):
                 given = np.frombuffer(zlib.decompress(given), np.uint64).reshape(touched.size, -1)
-            if np.array_equal(cells, partial):
+            if np.array_equal(cells, partial) and touched.size == len(words):
+                words |= given
+            elif np.array_equal(cells, partial):
                 words[touched] |= given
             elif partial.size:
                 _, here, there = np.intersect1d(cells, partial, True, return_indices=True)
                 words[np.ix_(touched, here)] |= given[:, there]
         # The series of a table share a stretch, although they differ in length.
-        left = self.length[cells] - WORD * np.arange(len(words))[:, None]
         if (self.length != self.length.max()).any():
+            left = self.length[cells] - WORD * np.arange(len(words))[:, None]
             words &= np.where(
                 left < WORD, (1 << left.clip(0, WORD - 1).astype(np.uint64)) - 1, words
             )
@@ -127,11 +129,17 @@ def _mark_across(
 ) -> None:
     """Set the bits of all locations, which lie side by side in memory."""
     for segment in range(first.size):
-        marks = words[word[segment]]
-        for step in range(size[segment]):
-            row, bit = flat[(first[segment] + step) * stride :], np.uint64(shift[segment] + step)
+        marks, last = words[word[segment]], first[segment] + size[segment] - 1
+        # Four rows are taken at a time. Past the segment its last row stands in, and sets no bit.
+        for step in range(0, size[segment], 4):
+            row, bit = first[segment] + step, np.uint64(shift[segment] + step)
+            a, b = flat[row * stride :], flat[min(row + 1, last) * stride :]
+            c, d = flat[min(row + 2, last) * stride :], flat[min(row + 3, last) * stride :]
+            inside = np.uint32(2 ** min(size[segment] - step, 4) - 1)
             for cell in range(marks.size):
-                marks[cell] |= np.uint64(row[cell] == row[cell]) << bit
+                early = np.uint32(a[cell] == a[cell]) + np.uint32(2 * (b[cell] == b[cell]))
+                late = np.uint32(4 * (c[cell] == c[cell])) + np.uint32(8 * (d[cell] == d[cell]))
+                marks[cell] |= np.uint64(np.uint32(early + late) & inside) << bit
 
 
 @kernel

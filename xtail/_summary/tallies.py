@@ -7,14 +7,32 @@ from xtail._common.compiled import kernel
 
 
 @kernel
-def tally_across(flat: Array, stride: int, labels: Array, counts: Array) -> None:
-    """Count the valid values by the label of their row, into `counts[label, cell]`."""
-    cells = counts.shape[1]
-    for time in range(labels.size):
-        row = flat[time * stride : time * stride + cells]
-        total = counts[labels[time]]
-        for cell in range(cells):
-            total[cell] += row[cell] == row[cell]
+def tally_across(
+    flat: Array, stride: int, labels: Array, order: Array, total: Array, counts: Array
+) -> None:
+    """Count the valid values by the label of their row, into `counts[cell, label]`.
+
+    `order` sorts the rows by label, so that one label's counts stay in `total`, and so in the cache.
+    """
+    i = 0
+    while i < order.size:
+        label, a = labels[order[i]], flat[order[i] * stride :]
+        if i + 3 < order.size and labels[order[i + 3]] == label:
+            b, c = flat[order[i + 1] * stride :], flat[order[i + 2] * stride :]
+            d = flat[order[i + 3] * stride :]
+            for cell in range(total.size):
+                valid = total[cell]
+                for value in (a[cell], b[cell], c[cell], d[cell]):
+                    valid = np.int32(valid + (value == value))
+                total[cell] = valid
+            i += 4
+        else:
+            for cell in range(total.size):
+                total[cell] += a[cell] == a[cell]
+            i += 1
+        if i == order.size or labels[order[i]] != label:
+            for cell in range(total.size):
+                counts[cell, label], total[cell] = total[cell], 0
 
 
 @kernel
