@@ -3,12 +3,12 @@
 import numpy as np
 
 from xtail._common.arrays import Array
-from xtail._common.compiled import kernel
 from xtail._common.elementary import exp, log
 from xtail._models.abilities import Curved
 from xtail._models.base import Estimator
 from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
+from xtail._sample.ties import rounding_steps
 
 _BANDS = 7
 
@@ -23,7 +23,7 @@ def fit_pvalue(estimator: Estimator, tails: Tails, fit: Fit) -> Array:
     ranks, depth, noise = _band_edges(tails.k - ("threshold" not in fit))
     rarity = log(estimator.sample.population(fit) + 1) - depth
     observed, fitted = tails.value(ranks), estimator.level(fit, rarity)
-    step = _rounding_step(tails, ranks, observed)
+    step = _step_if_rounded(tails, ranks, observed)
     straighten = estimator.straighten if isinstance(estimator, Curved) else lambda _, x: x
     rounded = straighten(fit, observed - step) if step.any() else None
     observed, fitted = (straighten(fit, x) for x in (observed, fitted))
@@ -66,33 +66,17 @@ def _band_edges(k: Array) -> tuple[Array, ...]:
     return tuple(x.take(which, axis=1) for x in (ranks, depth, noise))
 
 
-def _rounding_step(tails: Tails, ranks: Array, observed: Array) -> Array:
-    """Return the step of the data where ties show that it is rounded, which is no misfit."""
+def _step_if_rounded(tails: Tails, ranks: Array, observed: Array) -> Array:
+    """Return the step of the rounding where a value at the edge of a band is tied, and else 0.
+
+    A sample that misses the fitted tail only by its rounding is no poor fit.
+    """
     tied = (tails.value(np.maximum(ranks[1:] - 1, 1)) == observed[1:]) & (ranks[1:] > 1)
-    step = np.zeros(tails.k.shape)
-    if (some := np.flatnonzero(tied.any(axis=0) & (tails.k > 1))).size:
-        step[some] = _least_gaps(np.ascontiguousarray(tails.top), tails.cell[some], tails.k[some])
+    rounded, step = tied.any(axis=0) & (tails.k > 1), np.zeros(tails.k.shape)
+    if "_step" in tails.held:
+        # The sample has already found its step, from more values than those of the tail.
+        return np.where(rounded, tails.held["_step"], 0)
+    if (some := np.flatnonzero(rounded)).size:
+        top = np.ascontiguousarray(tails.top)
+        step[some] = rounding_steps(top, tails.cell[some], tails.k[some])
     return step
-
-
-@kernel
-def _least_gaps(top: Array, cell: Array, k: Array) -> Array:
-    """Return the least gap between the values of each tail that differ, or 0 if none do."""
-    steps = np.empty(k.size)
-    for fit in range(k.size):
-        values, size = top[cell[fit]], k[fit] - 1
-        ties, count, total, least = 0, 0, 0.0, np.inf
-        for i in range(size):
-            gap = values[i] - values[i + 1]
-            apart = gap > 1e-9 * abs(values[i + 1])
-            least = gap if apart and gap < least else least
-            counted = apart and 4 * i >= size
-            ties, count, total = ties + (not apart), count + counted, total + gap * counted
-        if 2 * ties > size and count and least < total / count / 4:
-            # Whole degrees that were converted in two ways lie close, but are one step.
-            least = np.inf
-            for i in range(size):
-                if total / count / 4 <= values[i] - values[i + 1] < least:
-                    least = values[i] - values[i + 1]
-        steps[fit] = least if least < np.inf else 0.0
-    return steps

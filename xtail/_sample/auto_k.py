@@ -1,4 +1,8 @@
-"""The default choice of k: a smooth function of the sample's size, moved off the teeth of ties."""
+"""The default choice of k: a smooth function of the sample's size, adjusted for tied values.
+
+In rounded data an estimate jumps each time the threshold passes from one tie to the next. So k is
+moved to a rank nearby at which rounding has changed the threshold least.
+"""
 
 from collections.abc import Callable
 
@@ -6,12 +10,13 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
+from xtail._sample.ties import are_tied, end_of_tie, step_at_tie
 
-# How far ties may move k, and how far below that the summary must see where a tie ends.
+# Ties may move k to between the first two of these multiples of its usual value. The summary holds
+# the third multiple, so that it shows where the last of those ties ends.
 _LOWEST, _HIGHEST, _SEEN = 0.4, 1.15, 1.3
-# The squared relative error of a mean excess that is worth a factor e in k.
+# Moving k by a factor e costs as much as this squared relative error in the mean excess.
 _PRICE_OF_MOVING = 0.004
-_TIED = 1e-9
 
 
 def most_peaks(duration: Array, window: float) -> Array:
@@ -38,28 +43,26 @@ def auto_k(
     anchor = anchors[k[cells]]
     ranks = np.stack([k[cells], np.where(anchor, np.maximum(anchor - 1, 1), k[cells])])
     near = top[cells, ranks + np.array([-1, 0, 1])[:, None, None]]
-    tied = cells[(near[:-1] - near[1:] <= _TIED * np.abs(near[:-1])).any(axis=(0, 1))]
+    tied = cells[are_tied(near[:-1], near[1:]).any(axis=(0, 1))]
     if tied.size:
         log_ranks, errors = np.log(np.arange(anchors.size + 1) + 0.5), np.empty(top.shape[1])
         complete = size < auto_depth(usual)
-        _avoid_teeth(top, tied, size, complete, least, anchors, log_ranks, errors, k)
+        _least_rounding_error(top, tied, size, complete, least, anchors, log_ranks, errors, k)
     return k
 
 
 @kernel
 def _rounding_errors(values: Array, complete: bool, log_ranks: Array, errors: Array) -> None:
-    """Estimate each value's rounding error, over the mean excess of the values above it.
+    """Estimate each value's rounding error, as a share of the mean excess of the values above it.
 
-    A tie hides values that spread over one step, evenly in log rank. Only the one in the middle
-    is what it would be without rounding.
+    Before rounding, tied values were spread over one step, about evenly in log rank. So only the
+    middle one is what it would be without rounding. The error is set to 1 in the highest tie, and
+    in the lowest unless `values` is the `complete` sample, because their extent is unknown.
     """
     first, total = 0, 0.0
     while first < values.size:
-        stop = first + 1
-        while stop < values.size and values[first] - values[stop] <= _TIED * abs(values[first]):
-            stop += 1
-        above = values[first - 1] - values[first] if first else np.inf
-        step = min(above, values[first] - values[stop]) if stop < values.size else above
+        stop = end_of_tie(values, first, 0.0)
+        step = step_at_tie(values, first, stop)
         for i in range(first, stop):
             excess = total / max(i, 1) - values[i]
             if stop == first + 1:
@@ -74,7 +77,7 @@ def _rounding_errors(values: Array, complete: bool, log_ranks: Array, errors: Ar
 
 
 @kernel
-def _avoid_teeth(
+def _least_rounding_error(
     top: Array, cells: Array, sizes: Array, complete: Array, least: int, anchors: Array,
     log_ranks: Array, errors: Array, chosen: Array,
 ) -> None:  # fmt: skip
