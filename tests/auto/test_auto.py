@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import signal, special, stats
 
 import xtail
+from xtail._common.status import Status
 
 DAYS = pd.date_range("1981", periods=14_610)
 CENTURY = 1 / 36_525
@@ -66,8 +67,12 @@ def test_a_storm_counts_once(rain):
 def test_a_drought_counts_once():
     rng = np.random.default_rng(0)
     flow = np.exp(signal.lfilter([0.14], [1, -0.99], rng.standard_normal((60, DAYS.size))))
-    found = records(flow).tail.return_level(10, "auto", side="lower", period="annual")
-    assert (found.event_window == 90).all() and (found.return_level_lower > 0).all()
+    with warnings.catch_warnings(action="ignore", category=xtail.TailWarning):
+        found = records(flow).tail.return_level(10, "auto", side="lower", period="annual")
+    # One steady record in a hundred seems to change. Four of 60 would have a chance of 0.003.
+    assert found.status.isin([Status.ok, Status.changing]).all() and (found.status > 0).sum() < 4
+    assert found.event_window.median() == 90 and (found.event_window > 30).all()
+    assert (found.return_level_lower > 0).all()
     passed = records(flow).resample(time="YS").min().roll(sample=1) < found.return_level
     # 2,400 years give the rate a binomial error of 0.006, and the 60 fits as much again.
     assert float(passed.mean()) == pytest.approx(0.1, abs=0.035)
@@ -173,12 +178,13 @@ def test_a_wrong_shape_is_refused(shape):
 def test_a_tail_moment_is_the_mean_of_the_quantiles_beyond(side):
     noise = np.random.default_rng(0).standard_normal(DAYS.size)
     flow = pd.Series(np.exp(signal.lfilter([0.3], [1, -0.95], noise)), DAYS)
-    fit = flow.tail.ctm("auto", p=0.003, side=side)
+    # This p is rarer than rank 20, from which on the order statistics answer for droughts.
+    fit = flow.tail.ctm("auto", p=0.001, side=side)
     fit["cluster_size"] = 2 * fit.far_cluster_size
-    fit = xtail.predict(fit, p=0.003, beta=1)
+    fit = xtail.predict(fit, p=0.001, beta=1)
     rarer, weights = np.polynomial.laguerre.laggauss(60)
     with warnings.catch_warnings(action="ignore", category=xtail.TailWarning):
-        levels = xtail.predict(fit, p=0.003 * np.exp(-rarer)).extreme_quantile.to_numpy()
+        levels = xtail.predict(fit, p=0.001 * np.exp(-rarer)).extreme_quantile.to_numpy()
     assert fit.ctm.item() == pytest.approx(weights @ levels, 1e-3)
     assert fit.tail_variance.item() == pytest.approx(
         weights @ (levels - weights @ levels) ** 2, 1e-2
@@ -191,7 +197,7 @@ def test_independent_positive_values_stay_positive_and_seldom_make_droughts(law)
         1000, "auto", side="lower"
     )
     assert (found.return_level_lower >= 0).all()
-    # The rule lies two and a half errors from what they show, so one record in a hundred passes it.
+    # Merging starts two and a half errors from what they show, so for one record in a hundred.
     assert (found.event_window == 5).mean() >= 0.9
 
 
@@ -246,4 +252,16 @@ def test_common_low_flows_are_those_of_the_duration_curve(shared):
     np.testing.assert_allclose(levels[:2], flow.quantile([0.05, 0.003], "time"), atol=1e-9)
     assert (levels.diff("p") <= 0).all() and (found.ctm <= levels + 1e-9).all()
     by_season = flow.tail.return_level(10, "auto", side="lower", by="time.season")
-    assert (by_season.status > 0).mean() <= 0.1
+    # Dams and changes of land use give many of these rivers a true trend, which is no fault of a fit.
+    assert (~by_season.status.isin([Status.ok, Status.changing])).mean() <= 0.1
+
+
+@pytest.mark.filterwarnings("ignore::xtail.TailWarning")
+def test_the_droughts_of_a_neighbour_change_nothing():
+    rng = np.random.default_rng(0)
+    lasting = np.exp(signal.lfilter([0.14], [1, -0.99], rng.standard_normal(DAYS.size)))
+    # Means of rounded readings tie only to within floating-point error.
+    both = records(np.stack([np.round(rng.lognormal(size=DAYS.size), 1), lasting]))
+    together, alone = (x.tail.fit("auto", side="lower", duration="3D") for x in (both, both[:1]))
+    assert together.drought_weight[0] == 0 < together.drought_weight[1]
+    xr.testing.assert_allclose(together.isel(sample=[0]), alone, rtol=1e-12)

@@ -155,10 +155,10 @@ def _widened(
         moved = np.sort([x[key] - found[key] for x in ends], axis=0)
         for end, way, step in (("_lower", -1, moved[0]), ("_upper", 1, moved[1])):
             bound = found[key] + way * np.hypot(found[key + end] - found[key], step)
-            # A bound that was kept from passing zero still is.
-            kept = np.isnan(bound) | (
-                (bound * found[key + end] <= 0) & (asked.fit["on_logarithms"] > 0)
-            )
+            # A bound that was kept from passing the origin of the logarithms still is.
+            origin = asked.request.sign * asked.fit["log_origin"]
+            passed = (bound - origin) * (found[key + end] - origin) <= 0
+            kept = np.isnan(bound) | (passed & (asked.fit["on_logarithms"] > 0))
             wider[key + end] = np.where(kept, found[key + end], bound)
     return wider
 

@@ -140,9 +140,12 @@ class Asked:
         found = self.with_bounds(name, self.level(rarity))
         if self.request.interval == "delta" and np.any(self.fit.get("on_logarithms", 0)):
             # On the scale on which the tail was fitted.
-            logged, level = (self.fit["on_logarithms"] > 0) & (found[name] > 0), found[name]
+            origin = self.request.sign * self.fit["log_origin"]
+            distance = found[name] - origin
+            logged = (self.fit["on_logarithms"] > 0) & (distance > 0)
             found = {
-                key: np.where(logged, level * np.exp(x / level - 1), x) for key, x in found.items()
+                key: np.where(logged, origin + distance * np.exp((x - origin) / distance - 1), x)
+                for key, x in found.items()
             }
         if not self.request.predictive:
             return found

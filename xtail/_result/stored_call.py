@@ -82,7 +82,8 @@ def format_of(plan: Plan) -> int:
     request = plan.request
     first = all(model._name in _FIRST_MODELS for model in request.models)
     first &= _later(request).keys() <= {"on_maxima", "every_value"}
-    if request.on_maxima is None or (request.has_other_blocks and not first):
+    auto = any(model._name == "auto" for model in request.models)
+    if auto or request.on_maxima is None or (request.has_other_blocks and not first):
         return 3
     return max(plan.verb.first_format, 1 if first else 2)
 

@@ -150,6 +150,9 @@ def saved_fits(
     if request.has_other_blocks and any(not x.sample.marks for x in estimators(request)):
         needed("blocks_per_year")
     for estimator in estimators(request):
+        for name, quantity in estimator.quantities.items():
+            if quantity.default is not None and name not in variables:
+                variables = {**variables, name: xr.Variable((), quantity.default)}
         for name in (*fit_names(estimator), "n", "status"):
             needed(stored_name(estimator, name))
         marks |= {name: needed(name) for name in estimator.sample.marks}

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from xtail._common.arrays import Array, widen
+from xtail._common.arrays import Array, box_cox, widen
+from xtail._common.elementary import log
 from xtail._common.quadrature import weighted_sum
 from xtail._models.abilities import Evidence, integrated_moments
 from xtail._models.auto.prior import QUANTITIES, WithPrior, from_moments, leaning
@@ -13,23 +15,24 @@ from xtail._models.laws import Law, gaussian, triangle, triangle_quantities
 from xtail._models.pareto_tail import ParetoTail
 from xtail._models.quantity import Quantity
 from xtail._models.solvers.gpd_posterior import WIDE, best_sigma, excesses, posterior_moments
-from xtail._models.zeros import among_the_rest, with_the_zeros, without_zeros
+from xtail._models.zeros import among_the_rest, with_the_zeros
+from xtail._sample.auto.clusters import count_above
 from xtail._sample.auto.droughts import EventsOrDroughts
-from xtail._sample.auto.events import of_droughts
+from xtail._sample.auto.logarithms import set_zeros_aside
 from xtail._sample.kind import Fit
 from xtail._sample.tails import Tails
 
+# The spread of the prior on the shape of weather.
 _SPREAD = 0.08
-# How much of the shape that the whole record suggests goes into the prior's centre.
+# The share of the shape that the whole record suggests which goes into the prior's centre.
 _TRUST = 0.5
-# Pooling moves the scale by at most this many of its standard errors.
-_FURTHEST = 1.5
-# Heat is more tightly bounded than its steepness tells, as convection and evaporation cap it.
+# This is added to that centre for high temperatures, which convection and evaporation bound.
 _HEAT = -0.06
+# The centre for the logarithms of low flows. They are close to normal, and a normal law has about
+# this shape at thresholds between those of the usual events and those of droughts.
+_LOGARITHMS = -0.14
+# The number of terms in the series for the tail moments of single values.
 _POWERS = 8
-# The logarithms of low flows are close to normal, which has about this shape at the usual depth.
-# Droughts reach further into the body of the law, and have twice as much.
-_LOGARITHMS = -0.09
 
 
 class OnEvents(WithPrior, ParetoTail):
@@ -41,6 +44,9 @@ class OnEvents(WithPrior, ParetoTail):
         "event_window": Quantity(
             "time either side within which an event is the largest value", "d", "extra"
         ),
+        "drought_weight": Quantity(
+            "0 for the usual events, rising to 1 as they merge into droughts", "1", "extra", 0
+        ),
         "cluster_size": Quantity("number of values in an event", role="extra"),
         "far_cluster_size": Quantity("number of values in a rare event", role="extra"),
         **QUANTITIES,
@@ -51,48 +57,77 @@ class OnEvents(WithPrior, ParetoTail):
     }
 
     def estimate(self, tails: Tails) -> tuple[Fit, Array]:
-        held, threshold = tails.held, np.array(tails.threshold)
-        positive, zeros = held["on_logarithms"] > 0, np.zeros(tails.k.size, np.int64)
-        if positive.any():
-            zeros = np.where(positive, tails.k - without_zeros(tails, -1)[1], 0)
-        k = tails.k - zeros
-        # With hardly anything but zeros in the tail, every level in it is zero.
-        dry = positive & (zeros > 0) & ((k < 3) | ~(threshold < 0))
-        k = np.where(dry, 0, k)
-        excess = excesses(tails.top, np.array(tails.cell), zeros, k, threshold, positive)
-        if dry.any():
-            excess = widen(excess, 3, 0)
-            excess[dry, :3], k = [3.0, 2.0, 1.0], np.where(dry, 3, k)
+        status, weight = np.zeros(tails.k.size, np.int8), tails.held.get("_two_kinds", np.zeros(1))
+        if not (some := weight > 0).any():
+            return self._fit(tails), status
+        # A fit above a threshold that lies between two kinds of event changes too fast with that
+        # threshold. So take a weighted mean of the fits above the usual and the highest one.
+        usual = _above(tails, "_usual_threshold", some)
+        highest = _above(tails, "_highest_threshold", some).where(some)
+        fit, other, weight = self._fit(usual), self._fit(highest), weight[some]
+        # Sigma is set by the rise from the threshold to the level that the record passes once.
+        rise = _rise(fit, usual.k)[some] ** (1 - weight) * _rise(other, highest.k) ** weight
+        mean = {name: x[some] + weight * (other[name] - x[some]) for name, x in fit.items()}
+        mean |= leaning(mean, self.model.shape is not None)
+        mean["sigma"] = rise / box_cox(np.log(tails.k[some]), mean["gamma"])
+        for name, x in mean.items():
+            fit[name] = fit[name].astype(float)
+            fit[name][some] = x
+        return fit, status
+
+    def _fit(self, tails: Tails) -> Fit:
+        """Return the fit to all the excesses of each tail."""
+        held, threshold, k = tails.held, np.array(tails.threshold), tails.k.copy()
+        logs = held["on_logarithms"] > 0
+        origin = np.where(logs, held["log_origin"], np.inf)
+        excess = excesses(tails.top, np.array(tails.cell), k, threshold, held["_step"], origin)
+        excess = widen(excess, 3, 0)
+        # This factor takes a small excess on logarithms back to the data's unit.
+        unit = np.where(logs, origin - threshold, 1)
+        zero_weight, share = np.zeros((2, k.size))
+        if logs.any():
+            rest, k[logs], zero_weight[logs], share[logs] = set_zeros_aside(
+                unit[logs, None] - excess[logs], k[logs]
+            )
+            in_tail = np.arange(rest.shape[1]) < k[logs, None]
+            excess[logs] = np.where(in_tail, log(unit[logs, None] / rest), 0)
+        # With hardly anything but zeros in the tail, every level in it is zero. Any excesses then
+        # keep the solver's numbers finite, and their gamma and sigma are not kept.
+        dry = (share > 0) & (k < 3)
+        excess[dry, :3], k[dry] = [3.0, 2.0, 1.0], 3
+        mean = np.cumsum(excess, axis=1)[:, -1] / k * unit
+        steepness = mean / (threshold + mean - held["_lowest"])
+        steepness = np.where(held["on_logarithms"] == 1, np.nan, steepness)
         mode, *moments = posterior_moments(excess, k)
-        mean = np.cumsum(excess, axis=1)[:, -1] / k
-        steepness = np.where(positive, np.nan, mean / (threshold + mean - held["_lowest"]))
-        # The shape, at this depth, of a Weibull-type tail that rises as steeply from that value.
-        centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
-        if self.request.sign > 0:
-            centre += _HEAT * held["_temperature"]
-        centre = np.where(positive, _LOGARITHMS * (1 + of_droughts(held)), centre)
-        weather = held["_weather"]
-        fit = from_moments(mode, np.array(moments))
-        fit |= self.prior(centre * weather, np.where(weather, _SPREAD, WIDE))
+        fit = from_moments(mode, np.array(moments)) | self._prior_of(tails, steepness)
         fit |= leaning(fit, self.model.shape is not None)
-        sigma = (
-            best_sigma(excess, k, fit["gamma"])
-            * np.exp(0.5 / k)
-            * np.where(positive, -threshold, 1)
-        )
+        # The posterior mean of log sigma lies above its mode by about 1 / (2k).
+        sigma = best_sigma(excess, k, fit["gamma"]) * np.exp(0.5 / k) * unit
         fit |= {name: x for name, x in held.items() if name in self.quantities}
-        fit |= {
+        return fit | {
             "sigma": np.where(dry, 0, sigma),
             "gamma": np.where(dry, 0, fit["gamma"]),
             "steepness": steepness,
+            "zero_weight": zero_weight,
+            "zero_share": np.where(dry, 1, share),
         }
-        return fit | {"zero_share": np.where(dry, 1, zeros / tails.k)}, np.zeros(k.size, np.int8)
 
-    def variate(self, fit: Fit, rarity: Array) -> Array:
-        return among_the_rest(rarity - fit["start"], fit["zero_share"], -1)
+    def _prior_of(self, tails: Tails, steepness: Array) -> Fit:
+        """Return the prior on gamma: narrow for weather, and wide about zero for other samples."""
+        logs, weather = tails.held["on_logarithms"], tails.held["_weather"]
+        # The shape, at this threshold, of a Weibull-type tail that rises as steeply from the
+        # record's lowest value.
+        centre = _TRUST * np.nan_to_num(steepness - 1 / (np.log(tails.n / tails.k) + 1))
+        if self.request.sign > 0:
+            centre += _HEAT * tails.held["_temperature"]
+        centre = (1 - logs) * centre + logs * _LOGARITHMS
+        return self.prior(weather * centre, _SPREAD**weather * WIDE ** (1 - weather))
 
-    def rarity_of(self, fit: Fit, variate: Array) -> Array:
-        return fit["start"] + with_the_zeros(variate, fit["zero_share"], -1)
+    def variate(self, fit: Fit, rarity: Array, zero_share: Array) -> Array:
+        return among_the_rest(rarity - fit["start"], zero_share, -1)
+
+    def rarity_of(self, fit: Fit, variate: Array, zero_share: Array) -> Array:
+        return fit["start"] + with_the_zeros(variate, zero_share, -1)
 
     def moments(self, fit: Fit, rarity: Array, betas: Sequence[float], sign: int) -> list[Array]:
         """Those of values, not of events. The smaller events hold more values, so weigh more.
@@ -131,8 +166,12 @@ class OnEvents(WithPrior, ParetoTail):
         of_start = [0, 0, self.sample.start_error(fit)]
         return gaussian(fit, {"gamma": of_gamma, "sigma": of_sigma, "start": of_start}, ["sigma"])
 
-    def _with_room(self, fit: Fit, gamma: Array, z: Array) -> Array:
-        # This prior is narrow, so the data may all but reject the estimate. A bound still clears it.
+    def _past_the_estimate(self, fit: Fit, gamma: Array, z: Array) -> Array:
+        """Move a bound outward until it lies at least z / 5 posterior deviations from the estimate.
+
+        The estimate leans on a narrow prior, so it may lie outside the interval of the wide one. That
+        interval would otherwise end at the estimate. The shift fades out near z = 0.
+        """
         further = np.sign(z) * (fit["gamma"] + fit["posterior_sd"] * z / 5 - gamma)
         return gamma + np.sign(z) * np.minimum(z**2 / 2, 1) * np.maximum(further, 0)
 
@@ -144,7 +183,18 @@ class OnEvents(WithPrior, ParetoTail):
     def pooled(self, fit: Fit, values: Sequence[Array], narrower: Array) -> Fit:
         moved, steepness = super().pooled(fit, values, narrower), np.exp(values[1])
         change = np.log(steepness / (1 - steepness) * (1 - fit["steepness"]) / fit["steepness"])
-        furthest = _FURTHEST / np.sqrt(fit["k"])
-        return moved | {
-            "sigma": moved["sigma"] * np.exp(np.clip(np.nan_to_num(change), -furthest, furthest))
-        }
+        # Fits on logarithms do not share their steepness.
+        change = np.nan_to_num(change) * (1 - fit["on_logarithms"])
+        return moved | {"sigma": moved["sigma"] * np.exp(change)}
+
+
+def _above(tails: Tails, name: str, chosen: Array) -> Tails:
+    """Move the `chosen` tails to the threshold that they hold under a name."""
+    threshold = np.where(chosen, tails.held[name], tails.threshold)
+    k = count_above(tails.top, np.array(tails.cell), threshold)
+    return replace(tails, k=np.where(chosen, k, tails.k), threshold=threshold)
+
+
+def _rise(fit: Fit, k: Array) -> Array:
+    """Return the excess that one in k excesses passes."""
+    return fit["sigma"] * box_cox(np.log(k), fit["gamma"])

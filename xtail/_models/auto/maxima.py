@@ -13,15 +13,18 @@ from xtail._models.laws import Law, as_triangle, cholesky, inverse, triangle, tr
 from xtail._models.maxima.gev_law import GEVLaw, by_l_moments, rarity_of_reduced, reduced
 from xtail._models.maxima.likelihood import Summit, Surface, trend_test
 from xtail._models.solvers.gpd_posterior import WIDE
-from xtail._models.zeros import among_the_rest, with_the_zeros, without_zeros
+from xtail._models.zeros import among_the_rest, with_the_zeros
 from xtail._request.request import Request
+from xtail._sample.auto.logarithms import set_zeros_aside, weight_and_origin
 from xtail._sample.kind import Fit
 from xtail._sample.maxima import EveryMaximum
 from xtail._sample.tails import Tails
 
 # Rain and floods lie near 0.1, wind and surges near 0, and temperatures near -0.2.
 _CENTRE, _TEMPERATURE_CENTRE, _SPREAD = 0.05, -0.15, 0.12
-_DRY = {"on_logarithms": 1.0, "zero_share": 1.0, "error_1_1": WIDE, "prior_spread": _SPREAD}
+# The fit of a sample that is nearly all zeros. What it does not name is 0.
+_DRY = dict.fromkeys(("on_logarithms", "zero_share", "zero_weight"), 1.0)
+_DRY |= {"error_1_1": WIDE, "prior_spread": _SPREAD}
 _NODES = np.linspace(-4, 5, 13)
 
 
@@ -35,17 +38,15 @@ class OnMaxima(WithPrior, GEVLaw, Regressed):
 
     def estimate(self, tails: Tails) -> tuple[Fit, Array]:
         temperature = tails.held["_temperature"]
-        positive = (
-            (tails.value(1) <= 0) & ~temperature & (self.request.sign < 0) & (self.form is None)
-        )
-        top, k, share = tails.top[tails.cell], tails.k, np.zeros(tails.k.size)
-        if positive.any():
-            rest, fewer, zeros = without_zeros(tails, -1)
-            top, k, share = (
-                np.where(positive[:, None], -np.log(-rest), top),
-                np.where(positive, fewer, k),
-                zeros * positive,
+        top, k = tails.top[tails.cell], tails.k.copy()
+        logs, origin, zero_weight, share = np.zeros((4, k.size))
+        if self.request.sign < 0 and self.form is None:
+            logs, origin = weight_and_origin(tails.value(1), tails.mean(tails.used), ~temperature)
+            some = logs > 0
+            rest, k[some], zero_weight[some], share[some] = set_zeros_aside(
+                origin[some, None] - top[some], k[some]
             )
+            top[some] = -np.log(rest)
         covariates = None if tails.covariates is None else tails.covariates[tails.cell]
         surface = Surface.of(
             replace(
@@ -68,11 +69,13 @@ class OnMaxima(WithPrior, GEVLaw, Regressed):
         fit |= surface.fit(best.points, self.request) | as_triangle(
             root * surface.in_sigmas(best.points)[..., None]
         )
-        base = np.where(positive, -np.exp(-fit["mu"]), fit["mu"])
-        fit |= {"mu": base, "sigma": fit["sigma"] * np.where(positive, -base, 1)}
-        fit |= {"on_logarithms": positive.astype(float), "zero_share": share}
+        # On logarithms, mu and sigma are stored in the data's unit, as they hold at the level mu.
+        unit = np.where(logs > 0, np.exp(-fit["mu"]), 1)
+        fit |= {"mu": np.where(logs > 0, origin - unit, fit["mu"]), "sigma": fit["sigma"] * unit}
+        fit |= {"on_logarithms": logs, "log_origin": origin}
+        fit |= {"zero_weight": zero_weight, "zero_share": share}
         # With hardly anything but zeros, every level is zero.
-        dry = positive & (k < 4) & (share > 0)
+        dry = (k < 4) & (share > 0)
         fit = {name: np.where(dry, _DRY.get(name, 0.0), x) for name, x in fit.items()}
         return fit | trend_test(statistic, self.request), flag(
             np.isnan(best.heights) & ~dry, Status.no_maximum
@@ -108,11 +111,11 @@ class OnMaxima(WithPrior, GEVLaw, Regressed):
         slope = (weights[..., None] * (apart - mean) * (d - mean[:, 0])[..., None]).sum(axis=0)
         return fit, (mode + mean, slope / fit["error_1_1"][:, None] ** 2)
 
-    def variate(self, fit: Fit, rarity: Array) -> Array:
-        return reduced(among_the_rest(rarity, fit["zero_share"], -1))
+    def variate(self, fit: Fit, rarity: Array, zero_share: Array) -> Array:
+        return reduced(among_the_rest(rarity, zero_share, -1))
 
-    def rarity_of(self, fit: Fit, variate: Array) -> Array:
-        return with_the_zeros(rarity_of_reduced(variate), fit["zero_share"], -1)
+    def rarity_of(self, fit: Fit, variate: Array, zero_share: Array) -> Array:
+        return with_the_zeros(rarity_of_reduced(variate), zero_share, -1)
 
     def straighten(self, fit: Fit, level: Array) -> Array:
         return np.where(fit["zero_share"] > 0, np.nan, self.rarity_at(fit, level))

@@ -16,8 +16,8 @@ class Auto(Model):
 
     It finds its own events, fits a generalised Pareto law to about three a year, and leans on a
     prior for the shape `gamma`. On a record of annual maxima it fits a GEV with such a prior. The
-    result says what it chose. Low flows may get droughts as their events, unless you give `k`, a
-    threshold or `decluster`. Its numbers may improve between releases.
+    result says what it chose. The events of low flows merge into droughts as far as they cluster,
+    unless you give `k`, a threshold or `decluster`. Its numbers may improve between releases.
 
     Parameters
     ----------

@@ -29,14 +29,22 @@ QUANTITIES = {
     for name, long_name in {
         "prior_centre": "centre of the prior on gamma",
         "prior_spread": "spread of the prior on gamma",
-        "on_logarithms": "1 where the tail is that of the logarithm, so that levels stay positive",
+        "on_logarithms": "1 for a fit on logarithms, 0 for one on the values, or a weight between",
         "zero_share": "share of the sample that is zero",
         "posterior_sd": "standard deviation of gamma under that prior",
         "wide_gamma": "mean of gamma under a wide prior",
         "wide_skew": "skew of gamma under a wide prior",
         "sigma_bend": "curvature of log sigma in gamma",
     }.items()
+} | {
+    "log_origin": Quantity("origin of the logarithms, which no level passes", "data", "extra", 0),
+    "zero_weight": Quantity("fraction of a zero that the lowest value counts as", "1", "extra", 1),
 }
+
+
+def _partly_zero(fit: Fit) -> Array:
+    """Tell which fits have low outliers, but no true zero."""
+    return (fit["zero_share"] > 0) & (fit["zero_weight"] < 1)
 
 
 def _variate(fit: Fit, gamma: Array) -> Array:
@@ -102,45 +110,63 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
         """Return the normal law of the stored covariance."""
 
     @abstractmethod
-    def variate(self, fit: Fit, rarity: Array) -> Array:
+    def variate(self, fit: Fit, rarity: Array, zero_share: Array) -> Array:
         """Return the argument of the curve at a rarity, which is infinite where a zero answers."""
 
     @abstractmethod
-    def rarity_of(self, fit: Fit, variate: Array) -> Array:
+    def rarity_of(self, fit: Fit, variate: Array, zero_share: Array) -> Array:
         """Invert `variate`."""
 
     def level(self, fit: Fit, rarity: Array) -> Array:
-        variate, base = self.variate(fit, rarity), fit[self.base]
+        base, share, origin = fit[self.base], fit["zero_share"], fit["log_origin"]
+        variate = self.variate(fit, rarity, share)
         rise = fit["sigma"] * box_cox(variate, fit["gamma"])
         if not fit["on_logarithms"].any():
             return base + rise
-        dry = np.isposinf(variate) & (fit["zero_share"] > 0)
-        return np.where(
-            fit["on_logarithms"] > 0, np.where(dry, -0.0, base * np.exp(rise / base)), base + rise
-        )
+        # This is the level's distance from the origin, as a share of that of the base.
+        dry = np.isposinf(variate) & (share > 0)
+        left = np.where(dry, 0, np.exp(rise / (base - origin)))
+        if (partly := _partly_zero(fit)).any():
+            # A low outlier is not quite a zero, so it leaves a part of the level without zeros.
+            plain = fit["sigma"] * box_cox(self.variate(fit, rarity, 0 * share), fit["gamma"])
+            least = (1 - fit["zero_weight"]) * np.exp(plain / (base - origin))
+            left = np.where(partly, np.maximum(left, least), left)
+        level = origin + (base - origin) * left
+        # Minus zero becomes a plain zero when the sign of the lower tail is restored.
+        return np.where(fit["on_logarithms"] > 0, np.where(level == 0, -0.0, level), base + rise)
 
-    def _standard(self, fit: Fit, level: Array) -> Array:
+    def _variate_at(self, fit: Fit, level: Array, gamma: Array, part: Array | float = 1) -> Array:
+        """Return the variate at which a curve of this shape reaches a level.
+
+        On logarithms, only a `part` of the curve's distance from the origin counts.
+        """
         rise = level - (base := fit[self.base])
         if fit["on_logarithms"].any():
-            rise = np.where(
-                fit["on_logarithms"] > 0, base * np.log(np.maximum(level / base, 0)), rise
-            )
-        return rise / fit["sigma"]
+            distance = base - fit["log_origin"]
+            left = np.maximum((level - fit["log_origin"]) / distance / part, 0)
+            rise = np.where(fit["on_logarithms"] > 0, distance * np.log(left), rise)
+        return inverse_box_cox(rise / fit["sigma"], gamma)
 
     def rarity_at(self, fit: Fit, level: Array) -> Array:
-        rarity = self.rarity_of(fit, inverse_box_cox(self._standard(fit, level), fit["gamma"]))
+        share = fit["zero_share"]
+        rarity = self.rarity_of(fit, self._variate_at(fit, level, fit["gamma"]), share)
         if not fit["on_logarithms"].any():
             return rarity
-        all_dry = self.rarity_of(fit, np.full(1, np.inf))
-        rarity = np.where(fit["zero_share"] == 1, all_dry + 0 * level, rarity)
-        return np.where((fit["on_logarithms"] > 0) & (level > 0), np.inf, rarity)
+        if (partly := _partly_zero(fit)).any():
+            variate = self._variate_at(fit, level, fit["gamma"], 1 - fit["zero_weight"])
+            rarity = np.where(
+                partly, np.fmax(rarity, self.rarity_of(fit, variate, 0 * share)), rarity
+            )
+        all_dry = self.rarity_of(fit, np.full(1, np.inf), share)
+        rarity = np.where(share == 1, all_dry + 0 * level, rarity)
+        return np.where((fit["on_logarithms"] > 0) & (level > fit["log_origin"]), np.inf, rarity)
 
     def straighten(self, fit: Fit, level: Array) -> Array:
-        straight = inverse_box_cox(self._standard(fit, level), np.maximum(fit["gamma"], 0))
+        straight = self._variate_at(fit, level, np.maximum(fit["gamma"], 0))
         return np.where(fit["zero_share"] > 0, np.nan, straight)
 
     def tail_index(self, fit: Fit, rarity: Array) -> Array:
-        return np.maximum(fit["gamma"], 0) * (1 - fit["on_logarithms"])
+        return np.maximum(fit["gamma"], 0) * (fit["on_logarithms"] == 0)
 
     def _at_shape(self, fit: Fit, linear: Law, gamma: Array, others: Array) -> Fit:
         """Return the fit at another gamma. Log sigma follows a parabola, up to its lowest point."""
@@ -169,12 +195,12 @@ class WithPrior(Estimator, Bayesian, Poolable, Invertible, Curved):
 
         def shift(z: Array) -> Fit:
             gamma = fit["wide_gamma"] + fit["error_1_1"] * (box_cox(z[0], bend) - bend / 2)
-            return self._at_shape(fit, linear, self._with_room(fit, gamma, z[0]), z[1:])
+            return self._at_shape(fit, linear, self._past_the_estimate(fit, gamma, z[0]), z[1:])
 
         return Law(shift, linear.size, centred=False)
 
-    def _with_room(self, fit: Fit, gamma: Array, z: Array) -> Array:
-        """Return the gamma of a variate, given that under the wide prior."""
+    def _past_the_estimate(self, fit: Fit, gamma: Array, z: Array) -> Array:
+        """Return the gamma for a bound at the variate z, given that under the wide prior."""
         return gamma
 
     def prior(self, centre: Array, spread: Array | float) -> Fit:

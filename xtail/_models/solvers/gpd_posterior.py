@@ -10,6 +10,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel, summing_kernel
+from xtail._sample.ties import end_of_tie, step_at_tie
 
 # The deviation of the normal prior on gamma, about 0, that the intervals rest on.
 WIDE = 0.5
@@ -19,50 +20,31 @@ _DROP = 11.0
 
 
 @kernel
-def _spread_ties(values: Array, threshold: float, positive: bool, y: Array) -> None:
-    """Write the excesses, the largest first, with each tie spread over its step by log rank.
-
-    If the quantity is `positive` they are those of its logarithm, mirrored like the values.
-    """
-    first, k, total = 0, y.size, 0.0
-    for i in range(k):
-        total += values[i] - threshold
-    while first < k:
-        value, stop = values[first], first + 1
-        while stop < k and value - values[stop] <= 1e-9 * abs(value):
-            stop += 1
-        y[first] = value
-        if stop > first + 1:
-            above = values[first - 1] - value if first else np.inf
-            below = value - values[stop] if stop < k else 2 * (value - threshold)
-            step = min(above, below) if below > 0 else above
-            if below > 0 and first:
-                # Where records of two resolutions mix, one neighbour is nearer than a step.
-                due = total / k * math.log((stop + 0.5) / (first + 0.5))
-                step = min(max(due, step), max(above, below)) if due > 3 * step else step
-            step = min(step, -value) if positive else step if step < np.inf else 0.0
-            # Of a tie with the threshold, only the upper half is in the tail.
-            reach, log_first = step if below > 0 else step / 2, math.log(first + 0.5)
-            for i in range(first, stop):
-                share = (math.log(i + 1.0) - log_first) / (math.log(stop + 0.5) - log_first)
-                y[i] = value + step / 2 - share * reach
-        first = stop
-    for i in range(k):
-        y[i] = max(math.log(threshold / y[i]) if positive else y[i] - threshold, 0.0)
-        if y[i] > y[0]:
-            y[0], y[i] = y[i], y[0]
-
-
-@kernel
 def excesses(
-    top: Array, cell: Array, zeros: Array, k: Array, threshold: Array, positive: Array
+    top: Array, cell: Array, k: Array, threshold: Array, steps: Array, limit: Array
 ) -> Array:
-    """Return a row for each fit: its k excesses that follow the `zeros`, padded with 0."""
+    """Return a row for each fit: its k excesses, the largest first, padded with 0.
+
+    Tied values are spread over their step of rounding, evenly in log rank. They reach no lower than
+    the threshold, and no more than halfway to the `limit` above them. Values less than half of the
+    sample's step apart count as tied.
+    """
     found = np.zeros((k.size, max(k.max(), 1) if k.size else 1))
+    # These are the logarithms of the ranks 0.5, 1, 1.5 and so on.
+    logs = np.log(np.arange(1, 2 * found.shape[1] + 2) / 2)
     for fit in range(k.size):
-        _spread_ties(
-            top[cell[fit], zeros[fit] :], threshold[fit], positive[fit], found[fit, : k[fit]]
-        )
+        values, u, first = top[cell[fit], : k[fit]], threshold[fit], 0
+        while first < values.size:
+            stop = end_of_tie(values, first, steps[fit])
+            found[fit, first] = values[first] - u
+            if stop > first + 1:
+                step = step_at_tie(values, first, stop)
+                above = min(step, limit[fit] - values[first]) / 2 if step < np.inf else 0.0
+                below = min(above, values[stop - 1] - u)
+                for i in range(first, stop):
+                    share = (logs[2 * i + 1] - logs[2 * first]) / (logs[2 * stop] - logs[2 * first])
+                    found[fit, i] = values[i] - u + above - share * (above + below)
+            first = stop
     return found
 
 

@@ -23,10 +23,9 @@ def count_above(top: Array, cell: Array, level: Array) -> Array:
 
 
 def cluster_sizes(
-    observed: Observed, tails: Tails, location: Array, window: float, depth: Array
+    observed: Observed, tails: Tails, location: Array, depth: Array
 ) -> tuple[Array, Array]:
     """Return the values in an event, at the threshold and far out, from the `depth` largest."""
-    assert observed.seconds is not None
     values, cell, k = observed.top(None), np.array(tails.cell), np.maximum(tails.k, 1)
     seen = values[np.arange(len(values)), np.minimum(depth, values.shape[1]) - 1][location]
     level = np.maximum(tails.threshold, seen)
@@ -43,10 +42,10 @@ def cluster_sizes(
     upper = np.where(few > 0, np.log(their_values / np.maximum(few, 1)), lower)
     # Down to the threshold the size goes on growing as it does between those two levels.
     near = lower + np.clip(lower - upper, 0, 1) * np.log(k / np.clip(many, 1, k)) / np.log(4)
-    # Far out in the tail, values no longer share a window by chance.
-    by_chance = few**2 * window / observed.seconds[location]
-    lasting = their_values - few > by_chance + 3 * np.sqrt(by_chance) + 1
-    far = np.where(lasting, (upper * k - near * few) / np.maximum(k - few, 1), 0)
+    # Far out in the tail, values no longer share a window by chance. The log of the size is taken to be
+    # linear in the number of events, and is extrapolated to none.
+    far = (upper * k - near * few) / np.maximum(k - few, 1)
+    # The series for tail moments, which has eight terms, needs the two sizes within a factor of 8.
     return np.exp(near), np.exp(np.clip(far, np.maximum(near - np.log(8), 0), near))
 
 
