@@ -1,6 +1,6 @@
 """Measure model="auto" and pooling against known truth, for docs/accuracy.md.
 
-python examples/accuracy/auto.py [laws] [pooling] [alarms] [--samples 1000]
+python examples/accuracy/auto.py [laws] [low_flows] [pooling] [alarms] [--samples 1000]
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from laws import DEPENDENT, INDEPENDENT, ROUNDED
 from report import CENTURY, header, rms_error, row, run, score, usual_error
-from scipy import linalg, special
+from scipy import linalg, signal, special
 
 import xtail
 
@@ -23,6 +23,31 @@ def laws(samples):
         covered, _, error = score(result, truth)
         figures = f"{covered:.1f}", f"{error / usual_error(record, truth):.2f}"
         row(law.name, law.tail, *figures, f"{100 * float((result.status > 0).mean()):.1f}")
+
+
+def flows(rng, memory, samples):
+    """Return 40 years of lognormal daily flows, whose logarithms are an AR(1) series."""
+    noise = rng.standard_normal((samples, 40 * 365))
+    fresh = np.sqrt(1 - memory**2)
+    noise[:, 0] /= fresh
+    values = np.exp(0.6 * signal.lfilter([fresh], [1, -memory], noise))
+    days = pd.date_range("1981", periods=values.shape[1])
+    return xr.DataArray(values.astype("f4"), {"time": days}, ("sample", "time"))
+
+
+def low_flows(samples):
+    """Each cell has the per cent covered and the RMS log error. The truth is that of 80,000 years."""
+    periods, rng = (10, 100), np.random.default_rng(0)
+    header("Correlation of days", "Median window, days", *(f"{x} years" for x in periods))
+    for memory in (0, 0.9, 0.97, 0.99, 0.997):
+        minima = flows(rng, memory, 2000).to_numpy().reshape(-1, 365).min(axis=1)
+        record, cells = flows(rng, memory, samples), []
+        result = record.tail.return_level(periods, "auto", side="lower", period="annual")
+        for period in periods:
+            truth = np.quantile(minima, 1 / period)
+            covered, _, error = score(result.sel(return_period=period), truth)
+            cells.append(f"{covered:.0f} / {error:.2f}")
+        row(memory, f"{float(result.event_window.median()):.0f}", *cells)
 
 
 def storms(rng, gamma, size, grids):
@@ -69,4 +94,4 @@ def alarms(samples):
 
 
 if __name__ == "__main__":
-    run(__doc__, laws, pooling, alarms)
+    run(__doc__, laws, low_flows, pooling, alarms)
