@@ -97,7 +97,7 @@ CASES = {
     ),
     "clustered": (
         FLOW,
-        {"model": "gpd", "return_period": 20},
+        {"model": "gpd"},
         'decluster="auto"',
         {"decluster": "auto"},
     ),

@@ -46,7 +46,6 @@ def test_nidd_near_gamma_zero(table):
     assert gamma == pytest.approx(plain_fit(xtail.GPD(), flow, threshold=100)[0]["gamma"], abs=1e-9)
 
 
-@pytest.mark.doubts("uncertain")
 def test_gamma_exactly_zero():
     # The likelihood equations hold at gamma = 0 when the mean square is twice the squared mean.
     rest = stats.expon.ppf((np.arange(40) + 0.5) / 41)

@@ -145,7 +145,6 @@ def test_return_levels_of_a_lower_tail(rain):
         np.testing.assert_allclose(drawn(lower, gid)[0], drawn(upper, gid)[0] * [[1], [-1]])
 
 
-@pytest.mark.doubts("uncertain")
 def test_an_infinite_bound_leaves_the_view():
     heavy = pd.Series((np.arange(1, 2001) / 2001) ** -0.8)
     ax = heavy.tail.plot.stability(model="hill", p=1e-4, beta=1, k=[20, 30, 500, 600])

@@ -23,8 +23,6 @@ MODELS = [
     "epd",
     EPD(alpha=0, rho="estimate"),
 ]
-# A thousand years lie far beyond the twelve of the grid. The statuses are compared like the rest.
-pytestmark = pytest.mark.doubts("uncertain")
 ASKED = {"p": [1e-3, 1e-5], "return_period": [20, 200, 1000], "beta": [1, 2.5]}
 
 

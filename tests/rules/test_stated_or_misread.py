@@ -8,6 +8,7 @@ from scipy import signal, stats
 from stations import assert_same, levels
 
 import xtail
+from xtail._common.status import Status
 
 quiet = pytest.mark.filterwarnings("ignore::xtail.TailWarning")
 LMOMENTS = xtail.GEV("lmoments")
@@ -142,8 +143,7 @@ def test_a_level_that_only_the_shape_decides(shared):
     sea = xr.load_dataset(shared / "networks" / "us_sealevel_annmax.nc")
     (levels_of_sea,) = sea.data_vars.values()
     found = levels(levels_of_sea, "auto", 100)
-    wide = found.return_level_upper > 9 * found.return_level.clip(found.observed_extreme)
-    assert (found.status[wide & (found.return_level > 0)] > 0).all()
+    assert found.station[found.status == Status.uncertain].values.tolist() == ["ApalachicolaFL"]
     assert levels(pd.Series(gumbel(19)), "auto", 10_000, per_year=1).status.item() == "uncertain"
 
 

@@ -23,8 +23,8 @@ _FEWEST_YEARS = 10
 _TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
 # Nothing but the shape speaks of a period that is so many times the record's length.
 _FURTHEST = 300
-# The outer 95% bound of a level may lie at most so many times further out than the level itself or
-# the most extreme value, from where the sample begins.
+# Under a prior, the outer 95% bound of a level may lie at most so many times further out than the level
+# itself or the most extreme value, from the record's other end.
 _WIDEST = 8
 
 
@@ -88,9 +88,11 @@ def doubt_levels(
     if degrees := DEGREES_PER_KELVIN.get(request.kind or ""):
         allowed = np.minimum(allowed, _KELVINS * degrees * further**0.2)
     uncertain = (level - extreme > allowed) | (by_period & (records > _FURTHEST) & (level != 0))
-    if outer is not None:
+    # A prior keeps a level plausible however little the record says, so there only the bound tells.
+    if outer is not None and isinstance(estimator, Bayesian):
         widest = _WIDEST ** (normal_reach(request.confidence) / normal_reach(0.95))
-        uncertain |= outer - base > max(widest, _WIDEST) * (np.maximum(level, extreme) - base)
+        reach = np.maximum(level, extreme) - opposite
+        uncertain |= outer - opposite > max(widest, _WIDEST) * reach
     return gravest(
         flag(short & ~np.isnan(level), Status.short_record),
         flag(impossible, Status.out_of_range),

@@ -147,7 +147,7 @@ REASONS = {
         "quantity='temperature'",
     ),
     Status.uncertain: Reason(
-        "a level or its bound lies so far beyond the record that the fitted shape alone decides it",
+        "a level lies so far beyond the record that the fitted shape alone decides it",
         f"{_AUTO}, whose prior holds the shape, or ask for a shorter period",
     ),
     Status.infinite_moment: Reason(

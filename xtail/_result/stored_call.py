@@ -44,6 +44,7 @@ class StoredCall:
     labels: tuple[str, ...]
     dimensions: tuple[str, ...]
     grouping: Mapping[str, Any]
+    format: int
 
 
 def write_call(plan: Plan, sources: Sources, options: Mapping[str, Any]) -> str:
@@ -104,7 +105,7 @@ def read_call(attrs: Mapping[Any, Any]) -> StoredCall:
             f"{__version__} reads formats up to {RESULT_FORMAT}. Upgrade xtail"
         )
     try:
-        return _parse(json.loads(attrs["xtail_options"]))
+        return _parse(json.loads(attrs["xtail_options"]), int(float(version)))
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"The xtail_options attribute of result= cannot be read ({error!r}). It is damaged, "
@@ -120,7 +121,7 @@ def _thawed(name: str, value: Any) -> Any:
     return tuple(_thawed(name, x) for x in value) if isinstance(value, list) else value
 
 
-def _parse(stored: Mapping[str, Any]) -> StoredCall:
+def _parse(stored: Mapping[str, Any], version: int) -> StoredCall:
     dimensions = tuple(stored["dimensions"])
 
     def numbers(name: str) -> Any:
@@ -151,4 +152,5 @@ def _parse(stored: Mapping[str, Any]) -> StoredCall:
         tuple(model["label"] for model in stored["models"]),
         dimensions,
         {name: stored.get(name) for name in ("dim", "by")},
+        version,
     )

@@ -151,7 +151,7 @@ def saved_fits(
         needed("blocks_per_year")
     for estimator in estimators(request):
         for name, quantity in estimator.quantities.items():
-            if quantity.default is not None and name not in variables:
+            if call.format < 3 and quantity.default is not None and name not in variables:
                 variables = {**variables, name: xr.Variable((), quantity.default)}
         for name in (*fit_names(estimator), "n", "status"):
             needed(stored_name(estimator, name))
