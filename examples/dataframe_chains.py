@@ -23,7 +23,7 @@ print(cold.round(1).to_string())
 heat = (
     days.set_index("date")
     .tmax.pipe(xtail.return_level, [10, 100], model="gpd", by="time.season", decluster="5D")
-    .query("status == 'ok'")
+    .set_index("status", append=True)
     .return_level.unstack("return_period")
 )
 print(heat.round(1).to_string())

@@ -126,10 +126,8 @@ def _fit_all(observed: Observed, draw: Draw, estimator: Estimator) -> tuple[Fit,
     extremes = observed.summary.extremes[location]
     fit |= {"observed_extreme": extremes[:, 0], "opposite_extreme": -extremes[:, 1]}
     # Zeros that fill a lower tail are the reason, whichever check they fail.
-    vague = np.isin(
-        status, (Status.too_few, Status.constant, Status.no_maximum, Status.no_solution)
-    )
-    if request.sign < 0 and (zeros := vague & is_dry(draw.tails, request)).any():
+    vague = (Status.too_few, Status.constant, Status.no_maximum, Status.no_solution)
+    if request.sign < 0 and (zeros := np.isin(status, vague) & is_dry(draw.tails, request)).any():
         summary, some = observed.summary, draw.location
         dry = (draw.tails.top[draw.tails.cell, min(1, draw.tails.top.shape[1] - 1)] == 0) & (
             summary.extremes[some, 1] > 0

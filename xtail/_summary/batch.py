@@ -40,7 +40,7 @@ class Runs(NamedTuple):
 
     def at(self, places: Array | int) -> Array:
         """Return the run that holds each of some places."""
-        return np.asarray(np.searchsorted(self.borders, places, "right") - 1)
+        return np.asarray(self.borders.searchsorted(places, "right") - 1)
 
 
 _ONE_BLOCK = Runs(np.array([0, 2**62]), np.zeros(1, np.int64), 1)
@@ -109,7 +109,7 @@ class Across:
 
     def sweep(self, batch: "Batch", cut: Array, first: int, into: Found, counts: Counts) -> None:
         room, runs = LANES * (min(self.cells, sweeps.STRIP) + 2 * LANES), batch.runs
-        if np.isposinf(cut).all():
+        if cut[0] == np.inf and cut.min() == np.inf:
             blank = read_only(np.full(self.cells, np.nan, batch.dtype), self.cells)
             sweeps.count_across(
                 self.flat, self.stride, self.length, batch.dtype.type(batch.sign), first,
