@@ -65,6 +65,9 @@ def against_nanmax():
     wet = first.copy(data=np.random.default_rng(0).weibull(2, first.shape).astype("f4"))
     taken = ratio(partial(levels, wet), nanmax(wet))
     report("All defaults, on wind: no dry days, so a larger k", taken, "× `nanmax`")
+    gappy = first.where(np.random.default_rng(0).random(first.shape, "f4") > 0.05)
+    taken = ratio(gappy.tail.describe, nanmax(gappy))
+    report("`describe()`, with 5% of the days missing at random", taken, "× `nanmax`", 6)
 
 
 def without_doubts(job):
@@ -76,12 +79,17 @@ def without_doubts(job):
         found.keeps.pop(xtail._sample.dependence.STORMS, None)
         return found
 
-    sound = property(lambda observed: np.zeros(observed.cells, np.int8))
+    replacements = {
+        "_sample.peaks.Peaks.need": without_storms,
+        "_sample.observed.Observed.doubts": property(lambda x: np.zeros(x.cells, np.int8)),
+        "_answers.estimate.contradiction": lambda *_: np.int8(0),
+        "_answers.answers.doubt_levels": lambda _, fit, level, *rest: np.zeros(
+            level.shape, np.int8
+        ),
+    }
     with ExitStack() as stack:
-        stack.enter_context(mock.patch("xtail._sample.peaks.Peaks.need", without_storms))
-        for check in ("estimate.contradiction", "answers.doubt_levels"):
-            stack.enter_context(mock.patch(f"xtail._answers.{check}", lambda *_: np.int8(0)))
-        stack.enter_context(mock.patch("xtail._sample.observed.Observed.doubts", sound))
+        for name, replacement in replacements.items():
+            stack.enter_context(mock.patch(f"xtail.{name}", replacement))
         job()
 
 
