@@ -42,7 +42,7 @@ def check_labels(name: Hashable, labels: Any) -> None:
     some = labels[:: max(len(labels) // _LABELS_LOOKED_AT, 1)].tolist()
     if np.mean([bool(_LIKE_A_STAMP.fullmatch(str(x))) for x in some]) < 0.6:
         return
-    if others := [x for x in pd.unique(labels) if isinstance(x, str) and _WORD.match(x)]:
+    if others := [x for x in pd.Index(labels).unique() if isinstance(x, str) and _WORD.match(x)]:
         raise ValueError(
             f"{'The index' if name is None else repr(name)} holds years or dates, but also "
             f"{others[0]!r}, which looks like a row of totals or a header. Drop that row"
