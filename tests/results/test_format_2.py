@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from stored_answers import ANSWERS, predicted_again
 
 import xtail
 from xtail._common.status import Status
 
 HERE = Path(__file__).parent
-ANSWERS = ("return_level", "ctm", "tail_variance")
 
 
 def load(name):
@@ -23,9 +23,7 @@ def load(name):
 def test_it_predicts_its_stored_values(name):
     saved = load(name)
     assert saved.attrs["xtail_format"] == 2
-    answers = [x for x in saved if x.startswith(ANSWERS)]
-    bare = saved.drop_vars(answers) if name.endswith(".nc") else saved.drop(columns=answers)
-    predicted = xtail.predict(bare, return_period=[10, 100], beta=1)
+    predicted = predicted_again(saved)
     for x in ANSWERS:
         assert np.isfinite(saved[x]).mean() == 3 / 4
         np.testing.assert_allclose(predicted[x], saved[x], rtol=1e-6)

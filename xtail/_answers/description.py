@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xtail._common.arrays import Array
-from xtail._common.kinds import QuantityKind
+from xtail._common.arrays import Array, first_to_last
+from xtail._common.kinds import QuantityKind, RecordKind
 from xtail._common.status import Status, flag, gravest
 from xtail._facts.changes import annual_maxima, find_changes
 from xtail._facts.reading import Reading, stated
@@ -75,8 +75,7 @@ def _years_spanned(observed: Observed) -> Array:
     assert facts.year_numbering is not None and facts.reading.stamps is not None
     numbers, seen = facts.year_numbering.numbers, facts.by_year > 0
     seen = seen.reshape(len(seen), -1, numbers[-1] - numbers[0] + 1)
-    inside = np.maximum.accumulate(seen, 2) & np.maximum.accumulate(seen[..., ::-1], 2)[..., ::-1]
-    spanned = inside.sum(axis=(1, 2))
+    spanned = first_to_last(seen).sum(axis=(1, 2))
     if facts.season is not None and not facts.season.all():
         return spanned
     return np.minimum(spanned, observed.setting.most_years - 2 * seen.shape[1])
@@ -90,7 +89,7 @@ def _step_hours(observed: Observed) -> Array:
         per_year = np.where(facts.is_maxima, 1, np.nan)
         if observed.request.record == "series" and facts.years is not None:
             per_year = observed.summary.n / facts.years
-    is_list = ~facts.is_maxima & (facts.reading.kind != 0)
+    is_list = facts.reading.kind == RecordKind.events
     return np.where(
         by_dates, facts.step / 3600, np.where(is_list, np.nan, _HOURS_IN_A_YEAR / per_year)
     )

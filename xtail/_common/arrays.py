@@ -38,6 +38,12 @@ def widen(values: Array, width: int, fill: float) -> Array:
     return np.pad(values, ((0, 0), (0, missing)), constant_values=fill) if missing > 0 else values
 
 
+def first_to_last(marked: Array) -> Array:
+    """Mark everything from the first true element to the last, along the last axis."""
+    started = np.maximum.accumulate(marked, axis=-1)
+    return started & np.maximum.accumulate(marked[..., ::-1], axis=-1)[..., ::-1]
+
+
 def batches(size: int, most: int) -> list[slice]:
     """Cut `range(size)` into the fewest runs of near-equal length that hold at most `most`."""
     count = -(-size // max(most, 1))

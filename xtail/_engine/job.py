@@ -25,7 +25,7 @@ from xtail._summary.outliers import Outliers
 from xtail._summary.reduce import in_blocks, summarise
 from xtail._summary.select import Keeps
 from xtail._summary.summary import Bar, Need, Summary, TileSummary, merge
-from xtail._time.calendars import steps_in
+from xtail._time.calendars import SECONDS_PER_DAY, steps_in
 from xtail._time.coverage import Coverage
 from xtail._time.spacing import TOLERANCE
 from xtail._time.strata import Strata
@@ -39,7 +39,6 @@ Maps = Mapping[str, Array]
 # wait for the GIL.
 _FITS_AT_ONCE = 2**14
 _VALUES_AT_ONCE = 2**22
-_DAY = 86_400
 _CLOUD_SIZES = {"bootstrap": 64, "profile": 16}
 
 
@@ -95,9 +94,9 @@ class Job:
             covariates = maps[COVARIATES].T.reshape(
                 -1, self.years.numbers.size, self.plan.covariates
             )
-        step = unknown * np.nan if coverage is None else coverage.step_days * _DAY
+        step = unknown * np.nan if coverage is None else coverage.step_days * SECONDS_PER_DAY
         years = unknown if coverage is None else coverage.most_years
-        seconds = years * 366 * _DAY
+        seconds = years * 366 * SECONDS_PER_DAY
         if coverage is not None and coverage.gapless.all():
             # A location that is slower than its axis has fewer values by as much.
             seconds = np.where(coverage.regular, 1.03 * self.rows[stratum] * step, seconds)
@@ -248,7 +247,7 @@ class Job:
         if summary.window_step is None or self.coverage is None:
             return bar
         # Windows at a slow step give way to any that a later stretch has at a finer one.
-        slow = summary.window_step > (1 + TOLERANCE) * self.coverage.step_days * _DAY
+        slow = summary.window_step > (1 + TOLERANCE) * self.coverage.step_days * SECONDS_PER_DAY
         return bar._replace(level=np.where(slow, -np.inf, bar.level))
 
     def merge(self, early: TileSummary, late: TileSummary, maps: Maps) -> TileSummary:
@@ -300,11 +299,11 @@ class Job:
         if not self.request.duration:
             return counted_in_steps(summaries, stamps, own, self.strata, self.years), own
         for stratum, summary in enumerate(summaries):
-            unsuited = steps_in(self.strata.duration(stratum), own.step_days * _DAY) == 0
+            unsuited = steps_in(self.strata.duration(stratum), own.step_days * SECONDS_PER_DAY) == 0
             if summary.window_step is not None:
                 # A stretch with few values may have shown another step than the whole record does.
                 unsuited = unsuited | (
-                    np.abs(summary.window_step / _DAY / own.step_days - 1) > 0.05
+                    np.abs(summary.window_step / SECONDS_PER_DAY / own.step_days - 1) > 0.05
                 )
             summaries[stratum] = summary.emptied(np.broadcast_to(unsuited, summary.n.shape))
         return summaries, own

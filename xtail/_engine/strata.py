@@ -14,13 +14,12 @@ from xtail._summary.batch import Batch, Counts
 from xtail._summary.outliers import find_outliers
 from xtail._summary.presence import Presence, find_presence
 from xtail._summary.summary import Bar, Summary, TileSummary
-from xtail._time.calendars import steps_in
+from xtail._time.calendars import SECONDS_PER_DAY, steps_in
 from xtail._time.coverage import Coverage
 from xtail._time.spacing import TOLERANCE
 
 # The values of a tile, in one array or in several consecutive ones.
 Values = Sequence[Array]
-_DAY = 86_400
 
 
 class Windows(NamedTuple):
@@ -131,12 +130,12 @@ def _within_range(
 
 def _windows(job: Job, stamps: Coverage, gappy: Array, duration: float, whole: bool) -> Windows:
     assert job.coverage is not None
-    step = np.broadcast_to(stamps.step_days * _DAY, gappy.shape)
+    step = np.broadcast_to(stamps.step_days * SECONDS_PER_DAY, gappy.shape)
     if not whole:
         # A short stretch may hold too few values to show a step. Each is then taken for a window
         # until the whole record has been read.
         step = np.fmin(step, duration)
     axis = job.coverage
-    on_axis = np.abs(step / _DAY / axis.step_days - 1) < TOLERANCE
+    on_axis = np.abs(step / SECONDS_PER_DAY / axis.step_days - 1) < TOLERANCE
     adjacent = ~gappy | (on_axis & axis.regular & (axis.off_step == 0))
     return Windows(step, steps_in(duration, step), adjacent)

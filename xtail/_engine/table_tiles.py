@@ -42,7 +42,7 @@ class _Groups(Source):
     def read_stamps(self, values: Values, presence: Presence) -> tuple[Coverage, Array]:
         assert self.job.timeline is not None and self.job.coverage is not None
         stamps = Stamps(self.job.timeline, self.job.coverage, presence)
-        return stamps.read(self.job.request), (presence.n > 0) & (presence.n < presence.length)
+        return stamps.read(self.job.request), presence.has_gaps
 
     def rolled(self, values: Values, windows: Windows) -> Values:
         assert self.job.timeline is not None

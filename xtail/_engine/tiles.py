@@ -161,7 +161,7 @@ class _Blocks(Source):
                 own = replace(
                     own, step_days=np.where(by_chance, own.shortest_gap_days, own.step_days)
                 )
-        return own, (presence.n > 0) & (presence.n < presence.length)
+        return own, presence.has_gaps
 
     def rolled(self, values: Values, windows: Windows) -> Values:
         assert self.job.timeline is not None

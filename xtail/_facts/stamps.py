@@ -83,7 +83,7 @@ class Stamps:
         list of events, unless the user has said that the values are one.
         """
         as_events = request.record == "events"
-        if not (cells := self.presence.gappy).size:
+        if not (cells := np.flatnonzero(self.presence.has_gaps)).size:
             return self.axis
         axis, n, words = self.axis.take(cells), self.presence.n[cells], self.presence.words(cells)
         runs, lone_in_a_row, short_holes = counts = np.zeros((3, cells.size), np.int64)

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xtail._common.arrays import Array, of_cells
+from xtail._common.arrays import Array, first_to_last, of_cells
 from xtail._common.kinds import RecordKind
 from xtail._facts.reading import Reading, stated
 from xtail._facts.stamps import Stamps
 from xtail._request.request import Request
 from xtail._summary.summary import Summary
+from xtail._time.calendars import SECONDS_PER_DAY
 from xtail._time.changing_step import local_steps
 from xtail._time.coverage import Coverage
 from xtail._time.seasons import NEVER, OFF_SEASON_DAYS, seasonal_years
 from xtail._time.strata import Strata
 from xtail._time.timeline import Years
 
-_DAY = 86_400
 _MONTH_DAYS = 27.5
 # From this many events a year on, a year with few of them was not observed in full.
 _MANY_EVENTS = 20
@@ -86,14 +86,14 @@ class Facts:
         """The step in seconds; for a list, the usual gap between two events."""
         if (stamps := self.reading.stamps) is None:
             return np.full(1, np.nan)
-        return np.where(self.regular, stamps.step_days, stamps.usual_gap_days) * _DAY
+        return np.where(self.regular, stamps.step_days, stamps.usual_gap_days) * SECONDS_PER_DAY
 
     @property
     def spacing(self) -> Array:
         """The mean gap between two values, in units of `step` and without the long holes."""
         if (stamps := self.reading.stamps) is None:
             return np.ones(1)
-        return np.nan_to_num(stamps.spacing * stamps.step_days * _DAY / self.step, nan=1)
+        return np.nan_to_num(stamps.spacing * stamps.step_days * SECONDS_PER_DAY / self.step, nan=1)
 
     @cached_property
     def shares(self) -> Array:
@@ -108,7 +108,7 @@ class Facts:
     def _shares_of_a_series(self) -> Array:
         assert self.year_numbering and self.season is not None and self.per_year is not None
         days, mean = self.year_numbering.days(self.season)
-        monthly = (self.step > _MONTH_DAYS * _DAY)[:, None]
+        monthly = (self.step > _MONTH_DAYS * SECONDS_PER_DAY)[:, None]
         steps = self.per_year[:, None] * np.where(monthly, 1, days / mean[:, None])
         whole = np.fmax(np.where(monthly, np.round(steps), np.floor(steps + 0.02)), 1)
         return np.minimum(self.by_year / whole, 1)
@@ -150,7 +150,7 @@ def _with_time(
     facts: Facts, stamps: Coverage, summary: Summary, group: Group, of_windows: bool
 ) -> Facts:
     assert summary.seasons is not None
-    step, calendar, observed = facts.step / _DAY, stamps.calendar, summary.n > 0
+    step, calendar, observed = facts.step / SECONDS_PER_DAY, stamps.calendar, summary.n > 0
     counts = np.broadcast_to(summary.seasons, (max(len(summary.seasons), step.size), 366))
     least = np.where(stamps.unbroken | (not stamps.dated), NEVER, OFF_SEASON_DAYS)
     years, season = seasonal_years(counts, step, calendar, least, group.slots)
@@ -166,7 +166,11 @@ def _with_time(
     years = np.where(observed, years, 0)
     days = np.where(facts.regular, steps * step, years * group.share * calendar.year_days)
     return replace(
-        facts, years=years, seconds=days * observed * _DAY, season=season, per_year=per_year
+        facts,
+        years=years,
+        seconds=days * observed * SECONDS_PER_DAY,
+        season=season,
+        per_year=per_year,
     )
 
 
@@ -190,7 +194,7 @@ def _shares_of_a_list(counts: Array) -> Array:
         return padded[:, :-2], padded[:, 2:]
 
     seen = counts > 0
-    inside = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
+    inside = first_to_last(seen)
     usual = counts.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
     observed = np.where(usual >= _MANY_EVENTS, seen, inside)
     # A year is partial if it has far fewer events than those beside it. Within a stretch that

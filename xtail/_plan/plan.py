@@ -34,11 +34,11 @@ class Plan:
     def fields(self) -> list[Field]:
         """The variables that the engine must produce."""
         own = self.verb.fields(self.request, self.timed)
+        if self.verb.describes:
+            return [*own, *WARNING_FIELDS]
         late = [*late_fields(self.request, self.timed)] if self.verb.fits else []
         sample = sample_fields(self.request, self.timed)
         record = [*record_fields(self.request, self.verb.fits), *WARNING_FIELDS]
-        if self.verb.describes:
-            return [*own, *WARNING_FIELDS]
         # A printed table shows its last columns, which should be k and the status. But a result
         # that an earlier release could give keeps its columns in their places.
         if any(field.axes for field in late):

@@ -9,11 +9,10 @@ from xtail._common.kinds import RecordKind
 from xtail._facts.reading import Remark
 from xtail._models.base import takes_either_sample
 from xtail._plan.plan import Plan
-from xtail._time.calendars import spell
+from xtail._time.calendars import SECONDS_PER_DAY, spell
 
 # The arrays that `describe_remarks` reads.
 REMARKED = ("_remarks", "record", "_step_days", "_span", "_as_series")
-_DAY = 86_400
 # So large a share of the values outside their valid range points to a change of unit.
 _MANY_INVALID = 0.05
 
@@ -47,8 +46,12 @@ def _frequency(step_days: float) -> str:
     """Name a step as pandas does."""
     if step_days > 27.5 and abs((months := step_days / 30.4) - round(months)) < 0.02 * months:
         return f"{round(months)}MS" if months > 1.5 else "MS"
-    text = spell(round(step_days * _DAY, 6))
+    text = spell(round(step_days * SECONDS_PER_DAY, 6))
     return text[1:] if text[0] == "1" and text[1].isalpha() else text
+
+
+def _step_in_words(first: Mapping[str, float]) -> str:
+    return spell(round(first["_step_days"] * SECONDS_PER_DAY))
 
 
 def _restoring_zeros(step_days: float) -> str:
@@ -99,7 +102,7 @@ def _more_values_than_blocks(first: Mapping[str, float], plan: Plan, where: str)
     block = "block, as per_year= gives it" if plan.request.has_other_blocks else "year"
     return (
         f"Each value is taken for the extreme of one {block}, as record='maxima' or per_year=1 says, "
-        f"but the stamps are {spell(round(first['_step_days'] * _DAY))} apart{where}. If they are "
+        f"but the stamps are {_step_in_words(first)} apart{where}. If they are "
         "the extremes of shorter blocks, pass record='maxima' and their number a year as per_year=. "
         "If they are readings, leave out both, and a block model takes the annual maxima itself."
     )
@@ -144,7 +147,7 @@ def _windows_lack_rows(first: Mapping[str, float], plan: Plan, where: str) -> st
 def _windows_at_finest_step(first: Mapping[str, float], plan: Plan, where: str) -> str:
     return (
         f"The step changes along the record{where}, and duration= leaves out the time at any but the "
-        f"finest, {spell(round(first['_step_days'] * _DAY))}. To use it all, resample to the coarsest "
+        f"finest, {_step_in_words(first)}. To use it all, resample to the coarsest "
         "step first."
     )
 
@@ -154,7 +157,7 @@ def _windows_have_extra_rows(first: Mapping[str, float], plan: Plan, where: str)
     # Bins of days start at midnight whatever `origin` says, and bins of hours do not.
     bins = f"{hours:g}h" if step.endswith("D") else step
     return (
-        f"There are extra rows between the steps of {spell(round(first['_step_days'] * _DAY))}, or on "
+        f"There are extra rows between the steps of {_step_in_words(first)}, or on "
         f"the same stamp{where}, and duration= leaves out every window that has one. Let the record "
         "start with a regular row. If the regular rows hold the whole of their step, keep only those, "
         f"as with .asfreq({step!r}). If each row holds its own part, add them up with "

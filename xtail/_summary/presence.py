@@ -55,9 +55,9 @@ class Presence:
         )
 
     @property
-    def gappy(self) -> Array:
-        """The locations that have a value in some of their rows, but not in all."""
-        return np.flatnonzero((self.n > 0) & (self.n < self.length))
+    def has_gaps(self) -> Array:
+        """Tell which locations have a value in some of their rows, but not in all."""
+        return (self.n > 0) & (self.n < self.length)
 
     def words(self, cells: Array) -> Array:
         """Return a row of words for each of some locations, with a bit set for each valid value."""

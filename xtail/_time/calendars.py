@@ -6,6 +6,7 @@ import numpy as np
 
 from xtail._common.arrays import Array
 
+SECONDS_PER_DAY = 86_400
 _LEAP_MONTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAP_DAY = 59
 _LEAP_DAY_SHARE = {"noleap": 0.0, "365_day": 0.0, "all_leap": 1.0, "366_day": 1.0}

@@ -11,10 +11,9 @@ import pandas as pd
 
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
-from xtail._time.calendars import Calendar, calendar_named
+from xtail._time.calendars import SECONDS_PER_DAY, Calendar, calendar_named
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_DAY = 86_400
 _NOT_A_TIME = np.iinfo(np.int64).min
 
 
@@ -36,7 +35,7 @@ class Clock:
 
     @property
     def per_day(self) -> float:
-        return float(self.per_second * _DAY)
+        return float(self.per_second * SECONDS_PER_DAY)
 
     @cached_property
     def bounds(self) -> tuple[int, int]:
@@ -75,7 +74,7 @@ class Clock:
         """The calendar years of the earliest stamp and of the latest."""
         if self.dates is not None:
             return int(self.dates[0].min()) // 12, int(self.dates[0].max()) // 12
-        days = (np.array(self.bounds) // (self.per_second * _DAY)).astype("M8[D]")
+        days = (np.array(self.bounds) // (self.per_second * SECONDS_PER_DAY)).astype("M8[D]")
         first, last = (days.astype("M8[Y]").astype(int) + 1970).tolist()
         return first, last
 
@@ -92,7 +91,11 @@ class Clock:
         if self.dates is None:
             # Only the rows that the search visits are read. Days cannot overflow, as ticks could.
             wanted = (months + 12 * (self.first_year - 1970)).astype("M8[M]").astype("M8[D]")
-            wanted, stamps, unit = wanted.astype(np.int64), self.wall, self.per_second * _DAY
+            wanted, stamps, unit = (
+                wanted.astype(np.int64),
+                self.wall,
+                self.per_second * SECONDS_PER_DAY,
+            )
         else:
             wanted, stamps, unit = months, self.months, 1
         place = np.repeat(starts[:, None], months.size, axis=1)
@@ -104,7 +107,7 @@ class Clock:
     def _by_date(self, function: Any) -> Array:
         if self.dates is not None:
             return function(*self.dates)
-        per_day = self.per_second * _DAY
+        per_day = self.per_second * SECONDS_PER_DAY
         first, last = (bound // per_day for bound in self.bounds)
         if self.wall.size <= (last - first) // 4:
             days = (self.wall // per_day).astype("M8[D]")
@@ -174,7 +177,8 @@ def read_clock(stamps: Any) -> Clock | None:
     wall, _ = _ticks(index.tz_localize(None))
     # Daily data keeps step with the wall clock through its changes, hourly data with UTC.
     phases = [
-        np.unique(x[:: max(x.size // 2000, 1) | 1] % (per_second * _DAY)) for x in (wall, ticks)
+        np.unique(x[:: max(x.size // 2000, 1) | 1] % (per_second * SECONDS_PER_DAY))
+        for x in (wall, ticks)
     ]
     by_wall = 1.5 * phases[0].size < phases[1].size
     return Clock(wall if by_wall else ticks, wall, per_second, gregorian)
@@ -221,5 +225,5 @@ def _cftime_clock(stamps: Array, calendar: str) -> Clock:
         (t.toordinal(), t.hour * 3600 + t.minute * 60 + t.second, t.year * 12 + t.month, t.day)
         for t in stamps[there]
     ]
-    ticks = _frozen(np.where(there, fields[0] * _DAY + fields[1], _NOT_A_TIME))
+    ticks = _frozen(np.where(there, fields[0] * SECONDS_PER_DAY + fields[1], _NOT_A_TIME))
     return Clock(ticks, ticks, 1, calendar_named(calendar), (fields[2] - 1, fields[3] - 1))

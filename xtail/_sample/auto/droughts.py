@@ -20,8 +20,8 @@ from xtail._sample.tails import Tails, tails_of
 from xtail._summary.rolling import tie_equal_totals
 from xtail._summary.summary import Need
 from xtail._summary.tops import Keep, Top
+from xtail._time.calendars import SECONDS_PER_DAY
 
-_DAY = 86_400.0
 # The window grows from EVENT_DAYS to DROUGHT_DAYS as the number of separate droughts among the events
 # falls from the second of these shares of what independent events would give to the first.
 _CLUSTERED = (0.55, 0.85)
@@ -82,7 +82,7 @@ class EventsOrDroughts(Events):
         fewer = np.maximum(above, np.minimum(usual, _FEWEST))
         tails = self._choose(observed, request, top, np.where(merged, fewer, usual))
         tails = replace(tails, held={**tails.held, "drought_weight": weight * merged})
-        window = days * _DAY + setting.duration
+        window = days * SECONDS_PER_DAY + setting.duration
         tails = self._described(observed, request, tails, draw.location, window)
         return replace(draw, tails=tails, dated=droughts)
 
@@ -125,9 +125,9 @@ def _days_apart(values: Array, seconds: Array, places: Array, cut: Array, durati
             while height and row[columns[larger[height - 1]]] < row[columns[i]]:
                 height -= 1
                 passed = larger[height]
-                days = (times[i] - times[passed] - duration) / _DAY
+                days = (times[i] - times[passed] - duration) / SECONDS_PER_DAY
                 found[columns[passed]] = min(found[columns[passed]], days)
             since = times[i] - times[larger[height - 1]] if height else np.inf
-            found[columns[i]] = (since - duration) / _DAY
+            found[columns[i]] = (since - duration) / SECONDS_PER_DAY
             larger[height], height = i, height + 1
     return apart
