@@ -21,10 +21,10 @@ _FEWEST_YEARS = 10
 # multiples of the tail's span; of the record's range, where the tail is a small part of that; and
 # for a temperature, in kelvins.
 _TAIL_SPANS, _RANGES, _KELVINS = 4, 0.4, 10
-# Nothing but the shape speaks of a period that is so many times the record's length.
+# Beyond this multiple of the record's length, a return level depends on the fitted shape alone.
 _FURTHEST = 300
-# Under a prior, the outer 95% bound of a level may lie at most so many times further out than the level
-# itself or the most extreme value, from the record's other end.
+# Under a prior, a level is uncertain if its outer 95% bound is this many times as far out as both the
+# level and the most extreme value. Distances are measured from the other end of the record's range.
 _WIDEST = 8
 
 
@@ -57,8 +57,10 @@ def doubt_levels(
     by_period: bool,
     outer: Array | None,
 ) -> Array:
-    """Return the gravest doubt about each level. The levels and their `outer` bounds are in the
-    sign of the summary.
+    """Return a status for each level: the gravest doubt about it, or ok.
+
+    `outer` holds the confidence bound of each level that lies further out in the tail. For a lower
+    tail, the levels and these bounds come with their sign reversed.
     """
     if "observed_extreme" not in fit:
         return np.zeros(level.shape, np.int8)

@@ -29,20 +29,20 @@ from xtail._common.roots import bisect
 from xtail._sample.kind import Fit
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
-# The secant method takes so many steps, and has converged if it misses the rarity by no more.
+# The secant method takes at most seven steps, and has converged once the rarity is within 1e-11.
 _SECANT_STEPS, _SECANT_TOLERANCE = 7, 1e-11
 
-# The ladder, as rarities beyond the start of the tail. It has coarse intervals of so many rungs
+# The ladder, as rarities beyond the start of the tail. It has coarse intervals of 16 rungs
 # each. They are 1 long over the usual periods, shorter near the start and longer far out.
 _RUNGS = 16
 _COARSE = np.r_[-6, -4.5, -3:9, 10, 12, 15, 19, 24, 30]
 _PLACES = np.arange((_COARSE.size - 1) * _RUNGS + 1) / _RUNGS
 _LADDER = np.logaddexp(0, np.interp(_PLACES, range(_COARSE.size), _COARSE))
-# In simulations of all models, dips needed a `_risk_of_dip` above the first of these. Above the
-# second they can be too narrow to show at a few rungs.
+# In simulations of all models, dips needed a `_risk_of_dip` above 0.7. Above 4
+# they can be too narrow to show at a few rungs.
 _SOME_RISK, _HIGH_RISK = 0.7, 4.0
-# Before a dip, a predictive level exceeds the plain one by fewer than so many standard errors, and
-# a predictive rarity exceeds the plain one by less than this.
+# Before a dip, a predictive level exceeds the plain one by fewer than four standard errors, and
+# a predictive rarity exceeds the plain one by less than 1.
 _MOST_ERRORS, _MOST_RARER = 4, 1
 # A fall of less than this share of a value is rounding error.
 _ROUNDING = 1e-9

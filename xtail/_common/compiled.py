@@ -158,7 +158,7 @@ def _hash(description: Any) -> str:
 
 
 def _describe(value: Any, seen: dict[Any, int]) -> Any:
-    """Return nested lists that tell everything about a value that compiled code can use.
+    """Describe a constant or a function as nested lists, from which its fingerprint is hashed.
 
     The description is the same in every process: it has no addresses, paths or line numbers.
     `seen` numbers the kernels, functions and classes that were met before. Each is described once

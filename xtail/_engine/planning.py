@@ -198,7 +198,8 @@ def _check_durations(coverage: Coverage, durations: Sequence[float]) -> None:
             "Resample them first"
         )
     for duration in durations:
-        # Irregular rows may join records with steps of their own, none finer than the rows.
+        # An irregular time axis may hold several stations, each with a regular step. Those steps are
+        # not known yet, so only a duration that is shorter than the axis's own step is refused.
         if np.where(coverage.regular, steps_in(duration, step), duration > 0.99 * step).any():
             continue
         own = float(np.nanmin(step))

@@ -50,7 +50,7 @@ class Source(ABC):
 
     @abstractmethod
     def read_stamps(self, values: Values, presence: Presence) -> tuple[Coverage, Array]:
-        """Return the reading of each location's stamps here, and whether it has any empty row."""
+        """Return each location's step and gaps in these rows, and whether some of them hold NaN."""
 
     @abstractmethod
     def rolled(self, values: Values, windows: Windows) -> Values:

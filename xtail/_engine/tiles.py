@@ -24,7 +24,7 @@ Tile = tuple[slice, ...]
 _WIDEST_TILE = 4096
 _KEPT_PER_TILE = 2**21
 _SHORTEST_PIECE = 24
-# So many values in a stretch show its step even if a few of them lie between two steps.
+# With this many values, a stretch's step is trusted even if a few of them lie between two steps.
 _SHOWS_A_STEP = 24
 _ROLLED_AT_ONCE = 2**22
 # Keeps a task short enough for Ctrl-C to be heard.

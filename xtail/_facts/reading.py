@@ -18,7 +18,7 @@ _FAR_OFF = 3
 
 
 class Remark(IntFlag):
-    """What the user should be told about the reading of a record. A location may have several."""
+    """What the user should be told about how a record was understood. A location may have several."""
 
     list_or_series = auto()
     repeated_stamps = auto()
@@ -49,7 +49,7 @@ class Reading:
 
 
 def one_a_year(count: Array | int, years: Array | float) -> Array:
-    """Tell where so many values in so many years are one value a year."""
+    """Tell where a `count` of values is within 2% of the number of `years`."""
     return np.abs(np.divide(count, years) - 1) < 0.02
 
 
@@ -69,7 +69,7 @@ def read_record(
     in_parts: bool,
     takes_blocks: bool,
 ) -> Reading:
-    """Return the reading of locations with `n` valid values in so many `rows`.
+    """Decide each location's kind of record, given its numbers of valid values (`n`) and of `rows`.
 
     `lowest` is the lowest value of each. `in_parts` says that the fits are of parts of the record,
     such as eras, to which a stated length then belongs. `takes_blocks` says that a model is fitted to
@@ -149,7 +149,7 @@ def _of_statements(
 
 
 def _of_stamps(request: Request, reading: Reading, stamps: Coverage) -> dict[Remark, Array]:
-    """Return where the stamps leave the reading in doubt, or break the windows of a duration."""
+    """Return where the stamps leave the kind of record in doubt, or break the windows of a duration."""
     found, open_to_doubt = {}, reading.kind != RecordKind.maxima
     if request.record is None and request.reads_years:
         apart = np.abs(stamps.span_years - stamps.series_years) > 0.1 * stamps.series_years

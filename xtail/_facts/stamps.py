@@ -43,7 +43,7 @@ class ValidRows(NamedTuple):
         return cls(rows, timeline.clock.take(on_clock), np.r_[starts, rows.size], location[starts])
 
     def read(self, with_span: bool = False) -> Coverage:
-        """Return the reading of each location."""
+        """Return the step, gaps and span of each location."""
         coverage = read_coverage(self.clock, self.offsets, with_span)
         if self.location.size == self.location[-1] + 1:
             return coverage
@@ -54,7 +54,7 @@ class ValidRows(NamedTuple):
 class Stamps:
     """The stamps of a tile of locations.
 
-    `axis` is the reading of all their rows, and `presence` tells which of those have a value. Its
+    `axis` is the coverage of all their rows, and `presence` tells which of those have a value. Its
     places count from each location's first row, or else along `rows`, for a stretch of the record.
     """
 
@@ -77,7 +77,7 @@ class Stamps:
             yield part, ValidRows.of(self.timeline, rows, location)
 
     def read(self, request: Request) -> Coverage:
-        """Return each location's reading. It is that of the axis, unless a location has gaps.
+        """Return each location's step, gaps and span. Without gaps they are those of the time axis.
 
         A row that holds NaN on a regular axis was not observed, so gaps of that kind never make a
         list of events, unless the user has said that the values are one.
@@ -106,7 +106,10 @@ class Stamps:
 
 
 def _among_rows(values: Coverage, rows: Coverage) -> Coverage:
-    """Return the reading of a location from those of its valid values and of all its rows."""
+    """Choose between the coverage of a location's valid values and that of all its rows.
+
+    On a regular time axis the rows decide, unless the values follow a slower or a changing step.
+    """
     slower = (values.step_days > (1 + TOLERANCE) * rows.step_days) | values.uneven
     everywhere = np.ones(values.regular.size, bool)
     at_its_own_step = replace(values, regular=everywhere, series_years=values.series_years * np.nan)

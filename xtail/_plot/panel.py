@@ -100,7 +100,8 @@ class Panel:
         saved = open_result(self.narrow(study.fitted)).fits[""]
         map_fits(keep, [saved], saved.request, dict.fromkeys(("k", "n"), Output({})), {})
         rows: Any = self.rows(study.fitted).drop_duplicates("model").set_index("model")
-        # Of a model's two estimators, the second is that of a record of maxima.
+        # "auto" may have two estimators, one for events and then one for maxima. The last of a
+        # model stays in the dict, so the order is reversed unless this location holds maxima.
         on_maxima = study.request.on_maxima is None and self._is_maxima
         taken = {x.model: x for x in study.estimators[:: 1 if on_maxima else -1]}
         return [

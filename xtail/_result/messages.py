@@ -109,7 +109,10 @@ def describe_statuses(
 
 
 def _estimators_at(plan: Plan, where: Array, is_maxima: Array) -> list[Estimator]:
-    """Return the estimators behind some fits. A model's second one is that of the maxima."""
+    """Return the estimators that made the fits marked by `where`.
+
+    "auto" may have two: the first fits events, and the second fits records of maxima.
+    """
     found = []
     for each, chosen in zip(plan.estimators_by_model, where, strict=False):
         took = (~is_maxima, is_maxima) if len(each) > 1 else (True,)

@@ -12,9 +12,10 @@ from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
 from xtail._sample.ties import are_tied, end_of_tie, step_at_tie
 
-# Ties may move k to between the first two of these multiples of its usual value. The summary holds
-# the third multiple, so that it shows where the last of those ties ends.
-_LOWEST, _HIGHEST, _SEEN = 0.4, 1.15, 1.3
+# To avoid a tie, k may move to between 0.4 and 1.15 times its usual value.
+_LOWEST, _HIGHEST = 0.4, 1.15
+# This multiple of the usual k is kept of the largest values, to show where a tie at that rank ends.
+_SEEN = 1.3
 # Moving k by a factor e costs as much as this squared relative error in the mean excess.
 _PRICE_OF_MOVING = 0.004
 

@@ -18,8 +18,8 @@ from xtail._summary.summary import RowTimes, Summary
 from xtail._summary.tops import Top
 from xtail._time.timeline import Years
 
-# With fewer values than one in so many steps, gaps may be no chance. Zeros show that at least the
-# dry days were kept, so a record with zeros must be sparser to be doubted.
+# Values may have been masked if a series has 1.6 steps for each value that is left. Zeros show that the
+# dry days were kept, so a series with zeros is doubted only from 2.5 steps a value.
 _SPARSE, _SPARSE_WITH_ZEROS = 1.6, 2.5
 
 
@@ -100,7 +100,7 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Observed:
-    """Some locations' summaries, and what their records were taken to be.
+    """What a model may use of some locations: their largest values, counts and time observed.
 
     `highest_invalid` is the highest value that a valid range has removed from the fitted side, and
     `has_data` tells the locations that have any value before it is made into windows.

@@ -57,7 +57,7 @@ def step_at_tie(values: Array, first: int, stop: int) -> float:
 
 @kernel
 def rounding_step(values: Array) -> float:
-    """Return the step of the rounding of a whole sample, or 0 if all its values tie.
+    """Return the unit to which a sample was rounded, such as 0.1 mm, or 0 if all values are equal.
 
     It is the smallest gap between two values that do not tie, so it is negligible for a sample
     that was not rounded. There is one exception. Whole degrees Fahrenheit that were converted to

@@ -20,7 +20,8 @@ YEAR_SLOTS = 366
 _VALUES_PER_PEAK = 1.25
 
 
-# A record without years is cut into blocks of so many rows, to narrow the search for its outliers.
+# A record without years is cut into blocks of this length. Repeats of its highest value are then sought
+# only in the blocks whose maximum is that value.
 _ROWS_IN_A_BLOCK = 512
 
 
@@ -94,7 +95,7 @@ def summarise(
 
 
 def _every_value(batch: Batch, n: Array, most: int) -> Top:
-    """Return all the values of the locations that have at most so many."""
+    """Return all the values of the locations that have at most `most` values."""
     none = (
         np.full((batch.cells, 1), -np.inf, batch.dtype),
         np.zeros((batch.cells, 1), batch.rows.dtype),

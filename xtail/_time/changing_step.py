@@ -5,7 +5,8 @@ import numpy as np
 from xtail._common.arrays import Array
 from xtail._common.compiled import kernel
 
-# So many equal gaps in a row are the step of an instrument, and not values missing by chance.
+# This many equal gaps in a row are taken for an instrument's step. Values that are missing by chance
+# hardly ever leave such a run.
 EQUAL_GAPS_FOR_A_STEP = 10
 # Gaps that differ by less than this share are equal. It allows for the lengths of the months, and
 # for a day on which the clocks change.

@@ -11,7 +11,7 @@ from xtail._time.calendars import Calendar
 
 @dataclass(frozen=True)
 class Coverage:
-    """The reading of one time axis that all locations share, or of one axis per location.
+    """The step, gaps and span of one time axis that all locations share, or of one per location.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Coverage:
         The length of the record as a list of events, and as a series with holes. `series_years` is
         NaN where the stamps are plainly those of a series, and `span_years` may be NaN there too.
     most_years
-        A bound on the length under either reading.
+        A bound on the length as a list of events or as a series.
     """
 
     calendar: Calendar
@@ -70,27 +70,27 @@ class Coverage:
         return Coverage(self.calendar, self.dated, **arrays)
 
     def take(self, cells: Array | slice) -> "Coverage":
-        """Return the reading of some locations."""
+        """Return the coverage of some locations."""
         if self.regular.size == 1:
             return self
         return self._with({name: x[cells] for name, x in self._arrays()})
 
     def put(self, count: int, cells: Array, other: "Coverage") -> "Coverage":
-        """Return a reading for each of `count` locations, in which `other` replaces some."""
+        """Return a coverage for each of `count` locations, in which `other` replaces some."""
         arrays = {name: np.full(count, x) for name, x in self._arrays()}
         for name, x in other._arrays():
             arrays[name][cells] = x
         return self._with(arrays | {"starts": np.full(count, self.starts)})
 
     def where(self, chosen: Array, other: "Coverage") -> "Coverage":
-        """Return this reading where `chosen` is true, and the `other` elsewhere."""
+        """Return this coverage where `chosen` is true, and the `other` elsewhere."""
         return self._with(
             {name: np.where(chosen, x, getattr(other, name)) for name, x in self._arrays()}
         )
 
     @staticmethod
     def joined(parts: Sequence["Coverage"]) -> "Coverage":
-        """Return the readings of several sets of locations, one after the other."""
+        """Return the coverage of several sets of locations, one after the other."""
         if len(parts) == 1:
             return parts[0]
         names = [name for name, _ in parts[0]._arrays()]
@@ -106,7 +106,7 @@ class Coverage:
         return self.regular & (self.step_days > 0.95 * self.calendar.year_days)
 
     def of_forecasts(self) -> "Coverage":
-        """Return the reading of valid times: between two forecasts nothing was observed."""
+        """Return the coverage of valid times: between two forecasts nothing was observed."""
         known = ~np.isnan(self.step_days)
         return replace(
             self,
@@ -118,7 +118,7 @@ class Coverage:
         )
 
     def repeated(self, members: int) -> "Coverage":
-        """Return the reading of several members on this one axis."""
+        """Return the coverage of several members on this one axis."""
         return replace(
             self,
             span_years=self.span_years * members,

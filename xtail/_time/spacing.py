@@ -22,8 +22,10 @@ TOLERANCE = 0.4
 # A hole is short if it lacks fewer steps than this, and fewer days.
 SHORT_HOLE = 30
 _SAMPLED_GAPS = 63
-# A series may have this share of stamps off its step, and as many gaps whatever their length.
+# A record still counts as a series if this share of its stamps lie between two steps, or if this share
+# of its gaps are longer than a step.
 _FEW = 0.02
+# Fewer gaps than this are too few to show a pattern.
 _MANY_GAPS = 8
 # Rows that fill less of their span than this come in bursts, and are no series with holes.
 _LEAST_FILLED = 0.4

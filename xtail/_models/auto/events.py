@@ -91,8 +91,8 @@ class OnEvents(WithPrior, ParetoTail):
             )
             in_tail = np.arange(rest.shape[1]) < k[logs, None]
             excess[logs] = np.where(in_tail, log(unit[logs, None] / rest), 0)
-        # With hardly anything but zeros in the tail, every level in it is zero. Any excesses then
-        # keep the solver's numbers finite, and their gamma and sigma are not kept.
+        # If under three values of the tail are not zero, every level is zero and there is nothing to
+        # fit. Three made-up excesses keep the solver from giving NaN, and their fit is discarded.
         dry = (share > 0) & (k < 3)
         excess[dry, :3], k[dry] = [3.0, 2.0, 1.0], 3
         mean = np.cumsum(excess, axis=1)[:, -1] / k * unit

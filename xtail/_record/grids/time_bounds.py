@@ -1,4 +1,8 @@
-"""Values that are stamped at the end of the time that they cover (CF 7.1)."""
+"""Date a value by the start of its period where the file dates it by the end.
+
+Some models stamp January's mean 1 February. The file's time bounds (CF conventions, section 7.1)
+show this.
+"""
 
 import sys
 from collections.abc import Hashable

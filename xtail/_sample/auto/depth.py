@@ -15,7 +15,7 @@ from xtail._sample.tails import Tails
 from xtail._sample.ties import are_one_reading, rounding_steps
 
 # The threshold rises to that of the largest quarter of the events as the evidence that they are of
-# two kinds grows from the first of these numbers of standard errors to the second.
+# two kinds grows from 2.5 to 7 standard errors.
 _TWO_KINDS = (2.5, 7.0)
 # It leaves about this many events at least.
 _FEWEST = 15

@@ -23,9 +23,9 @@ from xtail._summary.tops import Keep, Top
 from xtail._time.calendars import SECONDS_PER_DAY
 
 # The window grows from EVENT_DAYS to DROUGHT_DAYS as the number of separate droughts among the events
-# falls from the second of these shares of what independent events would give to the first.
+# falls from 0.85 to 0.55 of the number that independent events would give.
 _CLUSTERED = (0.55, 0.85)
-# A record has too few droughts to fit up to the first of these years, and enough from the second on.
+# A record of five years has too few droughts to fit. Merging comes in gradually up to ten years.
 _YEARS = (5, 10)
 # At least this many droughts are fitted.
 _FEWEST = 15

@@ -26,7 +26,7 @@ from xtail._summary.tops import Keep
 EVENT_DAYS = 5
 # The window of low flows may grow to this many days.
 DROUGHT_DAYS = 90
-# So many events a year are fitted, and at least so many in all.
+# Three events a year are fitted, and at least 30 in all.
 _PER_YEAR, _FEWEST = 3, 30
 # In a record of more years k grows as the root of its length, so that the bias falls with the error.
 _LONG_RECORD = 50
@@ -39,7 +39,7 @@ _FAR_FROM_ZERO = (1 / 2, 2 / 3)
 # order statistics answer for any probability that this many values of the record pass.
 _ORDERED = 20
 # Irregular readings count as weather, and not as losses, by a weight that rises from 0 to 1 as the
-# number of values in a rare event goes from the first of these to the second.
+# number of values in a rare event goes from 1.25 to 1.75.
 _STORMY = (1.25, 1.75)
 
 
